@@ -13,6 +13,7 @@ import importlib
 import sys
 import threading
 import time
+import warnings
 from typing import Any
 
 import jax
@@ -26,6 +27,7 @@ from rveaca_jax.core._problem import Problem
 from rveaca_jax.define._pymoo import is_pymoo
 from rveaca_jax.files._user_code import load_object, names_a_file
 from rveaca_jax.run._initial import starting_rows
+from rveaca_jax.run._many import batches_of_runs
 from rveaca_jax.run._result import Result
 from rveaca_jax.run._setup import checked_algorithm
 from rveaca_jax.study._paper import paper_budget
@@ -91,7 +93,7 @@ def execute(args: argparse.Namespace) -> int:
         if not runs.mask.any():
             raise ValueError(f"No evaluation of {problem.name} gave finite values; check its function.")
         report(plan, runs, time.perf_counter() - began, folder)
-    return 130 if "interrupted" in runs.status else 0
+    return 130 if len(runs.f) < n_seeds or "interrupted" in runs.status else 0
 
 
 def _own_problem(args: argparse.Namespace) -> Problem:
@@ -136,9 +138,19 @@ def _progress_bar(total: int, unit: str) -> Any:
 
 
 def _side_by_side(plan: Plan, workers: int | None) -> Result:
-    with _progress_bar(plan.n_seeds, "run") as bar:
-        options: dict[str, Any] = {"max_evals": plan.max_evals, "workers": workers, "progress": bar.update}
-        return jax.device_get(rv.minimize_many(range(plan.n_seeds), plan.problem, plan.algorithm, **options))
+    """Ctrl-C keeps the runs that have finished."""
+    _, batches = batches_of_runs(range(plan.n_seeds), plan.problem, plan.algorithm, plan.max_evals, workers)
+    finished: list[Result] = []
+    try:
+        with _progress_bar(plan.n_seeds, "run") as bar:
+            for batch in batches:
+                finished.append(batch)
+                bar.update(len(batch.mask))
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+        warnings.warn("Interrupted; the runs that had finished are kept.", stacklevel=1)
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *finished)
 
 
 def _one_by_one(plan: Plan, initial: Any, folder: RunFolder) -> Result:

@@ -2,11 +2,9 @@
 
 import contextlib
 import dataclasses
-import importlib.metadata
 import itertools
 import json
 import os
-import platform
 import re
 import warnings
 from pathlib import Path
@@ -21,6 +19,7 @@ from rveaca_jax.core._problem import Problem
 from rveaca_jax.files._atomic import write_atomically
 from rveaca_jax.files._csv import table_bytes
 from rveaca_jax.files._fronts import RUN_FORMAT, SETTINGS_FILE, SOLUTIONS_FILE
+from rveaca_jax.files._versions import software_versions
 from rveaca_jax.run._display import aligned, columns
 from rveaca_jax.run._result import Result
 from rveaca_jax.study._paper import paper_budget, published_cell
@@ -127,7 +126,7 @@ def report(plan: Plan, runs: Result, seconds: float, folder: RunFolder) -> None:
 
     leading = scores["igd_plus"] if "igd_plus" in scores else -scores["hv"]
     typical = int(np.argsort(leading, kind="stable")[(len(leading) - 1) // 2])
-    write_atomically(folder.path / PICTURE_FILE, _picture(plan, runs.run(typical), typical))
+    write_atomically(folder.path / PICTURE_FILE, _picture(plan, runs, typical))
     print(f"\nRan for {seconds:.1f} s. Saved {', '.join(_FILES)} in {folder.path}")
 
 
@@ -174,7 +173,6 @@ def _score_lines(plan: Plan, scores: dict[str, np.ndarray]) -> list[str]:
 def _settings(plan: Plan, seconds: float) -> dict[str, Any]:
     problem, algorithm = plan.problem, plan.algorithm
     names = problem.labels.objective_names(problem.n_obj)
-    packages = {name: importlib.metadata.version(name) for name in ("rveaca-jax", "jax", "jaxlib", "numpy")}
     return {
         "rveaca_run_format": RUN_FORMAT,
         "problem": plan.source,
@@ -191,7 +189,7 @@ def _settings(plan: Plan, seconds: float) -> dict[str, Any]:
         "precision": problem.lower.dtype.name,
         "device": jax.devices()[0].device_kind,
         "seconds": round(seconds, 2),
-        "versions": packages | {"python": platform.python_version()},
+        "versions": software_versions(),
     }
 
 
@@ -202,9 +200,10 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _picture(plan: Plan, run: Result, seed: int) -> bytes:
+def _picture(plan: Plan, runs: Result, seed: int) -> bytes:
     from rveaca_jax.plot._export import picture_bytes
 
-    which = f", the median of {plan.n_seeds}" if plan.n_seeds > 1 else ""
+    n_runs = len(runs.f)
+    which = f", the median of {n_runs}" if n_runs > 1 else ""
     title = f"{plan.algorithm.name} on {plan.problem.name}, seed {seed}{which}"
-    return picture_bytes(lambda: rv.plot.front(run, reference=plan.front), title, "png", dpi=130)
+    return picture_bytes(lambda: rv.plot.front(runs.run(seed), reference=plan.front), title, "png", dpi=130)

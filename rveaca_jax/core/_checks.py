@@ -25,6 +25,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def inside_jit() -> bool:
+    """Whether a surrounding `jit` or loop is being traced: there even a constant comes back traced."""
+    return is_traced(jax.device_put(0))
+
+
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """Return `value` as an int within the limits; 2e4 counts as whole."""
     if is_traced(value):

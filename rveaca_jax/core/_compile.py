@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from rveaca_jax.core._checks import is_traced
+from rveaca_jax.core._checks import inside_jit
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
@@ -23,7 +23,6 @@ def compiled(function: Callable[Parameters, Returned]) -> Callable[Parameters, R
 
     @functools.wraps(function)
     def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
-        inside_jit = is_traced(jax.device_put(0))
-        return (plain if inside_jit or jax.default_backend() != "cpu" else tuned)(*args, **kwargs)
+        return (plain if inside_jit() or jax.default_backend() != "cpu" else tuned)(*args, **kwargs)
 
     return call

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core._algorithm import Algorithm
-from rveaca_jax.core._checks import float_dtype, is_traced, whole_number
+from rveaca_jax.core._checks import float_dtype, inside_jit, is_traced, whole_number
 from rveaca_jax.core._options import suggests_options
 from rveaca_jax.core._problem import Problem
 from rveaca_jax.problems._stack import stack
@@ -54,25 +54,7 @@ def minimize_many(
         devices: vmap over these JAX devices, whatever the hardware.
         progress: called with the number of runs that have just finished.
     """
-    if is_traced(
-        (keys if isinstance(keys, Array) else None, problems, algorithm, max_evals, jax.device_put(0))
-    ):
-        raise ValueError("minimize_many schedules runs from Python; inside jit or vmap use rv.minimize.")
-    members, shape = _members(problems)
-    key_data, wrap = _unwrapped(keys, MAX_RUNS // len(members))
-    n_workers = usable_cores() if workers is None else whole_number("workers", workers, 1)
-    checked_algorithm(members[0], algorithm, max_evals)
-    lanes = [(key, problem) for problem in members for key in key_data]
-    if devices is None and jax.default_backend() != "cpu":
-        devices = jax.local_devices()
-
-    batches: Iterator[Result]
-    if members[0].host:
-        batches = (_on_host(wrap(key), problem, algorithm, max_evals) for key, problem in lanes)
-    elif devices is None:
-        batches = _on_cores(lanes, wrap, algorithm, int(max_evals), min(n_workers, len(lanes)))
-    else:
-        batches = _on_devices(lanes, wrap, algorithm, int(max_evals), tuple(devices))
+    shape, batches = batches_of_runs(keys, problems, algorithm, max_evals, workers, devices)
     finished = []
     for batch in batches:
         finished.append(batch)
@@ -80,9 +62,36 @@ def minimize_many(
             progress(len(batch.mask))
 
     def assemble(*parts: Any) -> Array:
-        return jax.device_put(np.concatenate(parts).reshape(*shape, len(key_data), *parts[0].shape[1:]))
+        return jax.device_put(np.concatenate(parts).reshape(*shape, *parts[0].shape[1:]))
 
     return jax.tree.map(assemble, *finished)
+
+
+def batches_of_runs(
+    keys: Any,
+    problems: Problem | Sequence[Problem],
+    algorithm: Algorithm[Any],
+    max_evals: int,
+    workers: int | None,
+    devices: Sequence[Any] | None = None,
+) -> tuple[tuple[int, ...], Iterator[Result]]:
+    """The leading axes of `minimize_many`'s result, and its runs in order, in batches as they finish."""
+    if inside_jit() or is_traced((keys if isinstance(keys, Array) else None, problems, algorithm, max_evals)):
+        raise ValueError("minimize_many schedules runs from Python; inside jit or vmap use rv.minimize.")
+    members, problem_axes = _members(problems)
+    key_data, wrap = _unwrapped(keys, MAX_RUNS // len(members))
+    n_workers = usable_cores() if workers is None else whole_number("workers", workers, 1)
+    checked_algorithm(members[0], algorithm, max_evals)
+    lanes = [(key, problem) for problem in members for key in key_data]
+    if devices is None and jax.default_backend() != "cpu":
+        devices = jax.local_devices()
+
+    shape = *problem_axes, len(key_data)
+    if members[0].host:
+        return shape, (_on_host(wrap(key), problem, algorithm, max_evals) for key, problem in lanes)
+    if devices is None:
+        return shape, _on_cores(lanes, wrap, algorithm, int(max_evals), min(n_workers, len(lanes)))
+    return shape, _on_devices(lanes, wrap, algorithm, int(max_evals), tuple(devices))
 
 
 def usable_cores() -> int:

@@ -12,7 +12,7 @@ import jax
 from jax import Array
 
 from rveaca_jax.core._algorithm import Algorithm
-from rveaca_jax.core._checks import flag, is_traced, real_number
+from rveaca_jax.core._checks import flag, inside_jit, is_traced, real_number
 from rveaca_jax.core._options import suggests_options
 from rveaca_jax.core._problem import EvaluationError, Problem
 from rveaca_jax.core._refiner import Refiner
@@ -91,8 +91,7 @@ def minimize(
     on_host = {"time_limit": time_limit, "callback": callback, "checkpoint": checkpoint}
     on_host = {name: value for name, value in on_host.items() if value is not None}
     holds_tracers = getattr(problem.model, "holds_tracers", False)
-    # Inside `jit` even a constant comes back traced.
-    if is_traced((job, jax.device_put(0))) or holds_tracers:
+    if inside_jit() or is_traced(job) or holds_tracers:
         for option in [*on_host, *["progress"] * shows_progress]:
             raise ValueError(
                 f"{option} needs Python between generations; leave it out inside jit, vmap or grad."

@@ -1,6 +1,5 @@
 """Running one batch, here or on a worker."""
 
-import importlib.metadata
 import platform
 import threading
 import time
@@ -12,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from rveaca_jax.core._checks import float_dtype
+from rveaca_jax.files._versions import software_versions
 from rveaca_jax.run._many import minimize_many
 from rveaca_jax.run._result import Result, Status
 from rveaca_jax.study._batch_file import Finished, Header
@@ -92,8 +92,6 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[Result, float]
     result = jax.device_get(
         minimize_many(keys, batch.problems, algorithm, max_evals=max_evals, workers=width)
     )
-    if np.any(result.status_code == Status.INTERRUPTED):
-        raise KeyboardInterrupt  # A run that was cut short must not be stored.
     return result, (time.perf_counter() - start) / batch.rounds(width)
 
 
@@ -104,7 +102,8 @@ def _finished(cell: Cell, seeds: tuple[int, ...], runs: Result, seconds: float) 
         column=cell.column,
         algorithm_settings=cell.settings,
         instance_settings=cell.instance.settings,
-        versions=_versions(),
+        versions=software_versions()
+        | {"machine": platform.machine(), "device": jax.devices()[0].device_kind},
         maximize=[bool(flip) for flip in problem.labels.maximize],
         seeds=list(seeds),
         evaluations=runs.n_evals.tolist(),
@@ -113,9 +112,3 @@ def _finished(cell: Cell, seeds: tuple[int, ...], runs: Result, seconds: float) 
     )
     x, f, violation = (np.asarray(values)[live] for values in (runs.x, runs.f, runs.violation))
     return Finished(header, x[:, : problem.n_var], f, violation)
-
-
-def _versions() -> dict[str, str]:
-    packages = {name: importlib.metadata.version(name) for name in ("rveaca-jax", "jax", "jaxlib", "numpy")}
-    machine = {"python": platform.python_version(), "machine": platform.machine()}
-    return {**packages, **machine, "device": jax.devices()[0].device_kind}

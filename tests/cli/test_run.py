@@ -9,6 +9,7 @@ import pytest
 import rveaca_jax as rv
 from rveaca_jax.cli import main
 from rveaca_jax.files import read_fronts
+from rveaca_jax.run._many import batches_of_runs
 
 SMALL = ["--algorithm", "rvea", "--pop-size", "6", "--max-evals", "60"]
 OWN = """
@@ -59,18 +60,30 @@ def test_the_main_job(capsys):
 def test_the_papers_defaults_and_published_cell(capsys, monkeypatch):
     asked = []
 
-    def cheaply(keys, problem, algorithm, max_evals, **options):
+    def cheaply(keys, problem, algorithm, max_evals, workers):
         asked.append((algorithm.name, algorithm.pop_size, max_evals))
-        return real(keys, problem, rv.rvea(6), max_evals=60)
+        return batches_of_runs(keys, problem, rv.rvea(6), 60, workers)
 
-    real = rv.minimize_many
-    monkeypatch.setattr(rv, "minimize_many", cheaply)
+    monkeypatch.setattr("rveaca_jax.cli._run.batches_of_runs", cheaply)
     Path("results/MaF1-5-RVEA-CA").mkdir(parents=True)
     Path("results/MaF1-5-RVEA-CA/scores.csv").touch()
     assert main(["run", "MaF1", "--objectives", "5", "--seeds", "2"]) == 0
     assert asked == [("RVEA-CA", 210, 50_190)]
     assert "7.6217e-02 (7.55e-04)" in capsys.readouterr().out
     assert Path("results/MaF1-5-RVEA-CA-2/solutions.csv").exists()
+
+
+def test_ctrl_c_keeps_the_seeds_that_had_finished(capsys, monkeypatch):
+    def press_ctrl_c_at_two(bar, n):
+        bar.n += n
+        if bar.n == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("tqdm.tqdm.update", press_ctrl_c_at_two)
+    assert main(["run", "maf1", "--objectives", "5", "--seeds", "50", *SMALL, "--out", "out"]) == 130
+    assert "Interrupted" in capsys.readouterr().err
+    assert pd.read_csv("out/scores.csv").seed.tolist() == [0, 1]
+    assert pd.read_csv("out/solutions.csv").seed.unique().tolist() == [0, 1]
 
 
 def test_an_own_problem_goes_on_after_its_function_raised(capsys):
