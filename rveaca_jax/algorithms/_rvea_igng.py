@@ -11,13 +11,14 @@ from jax import Array, lax
 
 from rveaca_jax.algorithms._settings import DEFAULT_POP_SIZE, checked_pop_size, sized_to_lattice
 from rveaca_jax.clustering._gng import INSERTION_INTERVAL, MAX_AGE, Gas, fritzke_rules, learn, two_nodes
+from rveaca_jax.clustering._network import network_of
 from rveaca_jax.core._algorithm import Algorithm, Context
 from rveaca_jax.core._checks import real_number
 from rveaca_jax.core._loops import fused_for, get, put, run_if
 from rveaca_jax.core._population import Population, count, marked_rows, masked_max, masked_min, where_rows
 from rveaca_jax.core._random import split_key
 from rveaca_jax.core._records import record
-from rveaca_jax.core._vectors import to_simplex
+from rveaca_jax.core._vectors import nonzero, to_simplex
 from rveaca_jax.operators._apd import Directions, apd_winners, directions_of
 from rveaca_jax.operators._archive import not_far, trim_archive
 from rveaca_jax.operators._dominance import distinct, non_dominated
@@ -108,7 +109,14 @@ class RveaIgng(Algorithm[RveaIgngState]):
         return RveaIgngState(candidates.compact(kept, n), archive, ideal, scale, guide)
 
     def info(self, state: RveaIgngState) -> dict[str, Any]:
-        return {"n_nodes": count(state.guide.gas.mask)}
+        gas = state.guide.gas.packed()
+        network = network_of(where_rows(gas.mask, gas.columns.T, 0), gas.mask, gas.edges)
+        return {
+            "network": network,
+            "n_nodes": network.n_nodes,
+            "ideal": state.ideal,
+            "scale": nonzero(state.scale),
+        }
 
     @property
     def _node_limit(self) -> int:

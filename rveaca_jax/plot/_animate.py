@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from rveaca_jax.core._checks import real_number, whole_number
 from rveaca_jax.core._options import suggests_options
 from rveaca_jax.plot._curves import history_of
-from rveaca_jax.plot._network import Graph, draw_network, graph_over_front
+from rveaca_jax.plot._network import KEEP_A_NETWORK, Graph, draw_network, graph_over_front
 from rveaca_jax.plot._scatter import MOST_REFERENCE_POINTS
 from rveaca_jax.plot._scene import scene_of
 from rveaca_jax.run._result import Result
@@ -27,7 +27,7 @@ def record_network(snapshot: Result) -> Result:
     It keeps each snapshot without the algorithm's state.
     """
     if "network" not in snapshot.info:
-        raise ValueError(f"{snapshot.algorithm} keeps no network to record; run RVEA-CA or RVEA-CA+.")
+        raise ValueError(f"{snapshot.algorithm} keeps no network to record; run {KEEP_A_NETWORK}.")
     return dataclasses.replace(snapshot, state=None)
 
 

@@ -19,6 +19,7 @@ from rveaca_jax.plot._style import GREY, INK, Entry, axes_for, colour, is_3d, le
 from rveaca_jax.run._result import Result
 
 LONE = -1
+KEEP_A_NETWORK = "RVEA-CA, RVEA-CA+ or RVEA-iGNG"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,8 +57,8 @@ def network(
     Beyond three dimensions the nodes are lines in parallel coordinates, and edges are left out.
 
     Args:
-        source: one run of RVEA-CA or RVEA-CA+, or a snapshot of it. Its nodes are directions from the
-            ideal point, so each is drawn where it passes closest to the solution nearest in angle.
+        source: one run of RVEA-CA, RVEA-CA+ or RVEA-iGNG, or a snapshot of it. Its nodes are directions
+            from the ideal point, so each is drawn where it passes closest to the solution nearest in angle.
             Or a Network from `rv.clustering`, which is drawn where it lies.
         data: (n, d) the points to draw under a Network.
         reference, names, ax: as for `front`.
@@ -80,7 +81,7 @@ def network(
 def graph_over_front(run: Result, before: Graph | None = None) -> Graph:
     """The network of a run, in the user's objectives. Clusters keep the styles they had `before`."""
     if "network" not in run.info:
-        raise ValueError(f"{run.algorithm or 'This run'} keeps no network; run RVEA-CA or RVEA-CA+.")
+        raise ValueError(f"{run.algorithm or 'This run'} keeps no network; run {KEEP_A_NETWORK}.")
     graph = _graph(run.info["network"])
     f = run.labels.minimised(numbers("The run", run.f))[np.asarray(run.mask)]
     if not len(f):

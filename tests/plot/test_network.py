@@ -66,17 +66,23 @@ def test_an_animation_runs_from_an_empty_network_to_the_last(tmp_path):
     assert ax.get_xlim()[1] < 1.1
 
 
-def test_a_real_runs_nodes_lie_on_its_front():
-    def arc(x):
-        return jax.numpy.stack([10 + 3 * jax.numpy.cos(x[0]), 20 - 2 * jax.numpy.sin(x[0])])
+def arc(x):
+    return jax.numpy.stack([10 + 3 * jax.numpy.cos(x[0]), 20 - 2 * jax.numpy.sin(x[0])])
 
-    problem = rv.problem(arc, [0], [np.pi / 2], maximize=[1])
-    run = rv.minimize(0, problem, rv.rvea_ca(24), max_evals=480, record=plot.record_network, record_every=5)
+
+@pytest.mark.parametrize("name", ["RVEA-CA", "RVEA-CA+", "RVEA-iGNG"])
+def test_a_real_runs_nodes_lie_on_its_front(name):
+    problem, algorithm = rv.problem(arc, [0], [np.pi / 2], maximize=[1]), rv.algorithms.get(name, pop_size=24)
+    run = rv.minimize(0, problem, algorithm, max_evals=960, record=plot.record_network, record_every=5)
     nodes = graph_over_front(run).nodes
     assert len(nodes) == run.info["n_nodes"] > 10
-    assert_allclose(np.hypot((nodes[:, 0] - 10) / 3, (nodes[:, 1] - 20) / 2), 1, atol=0.05)
-    assert plot.adaptation(run)[0].lines[0].get_xydata()[[0, -1]].tolist() == [[24, 0], [480, len(nodes)]]
+    across, up = (nodes[:, 0] - 10) / 3, (20 - nodes[:, 1]) / 2
+    assert_allclose(np.hypot(across, up), 1, atol=0.05)
+    assert np.ptp(np.arctan2(up, across)) > 1.2
     assert plot.animate(run, max_frames=2)._repr_html_().count("data:image/png") == 2
+    if name != "RVEA-iGNG":
+        counts = plot.adaptation(run)[0].lines[0].get_xydata()
+        assert counts[[0, -1]].tolist() == [[24, 0], [960, len(nodes)]]
 
 
 @pytest.mark.parametrize(
