@@ -4,7 +4,7 @@
 
 FRONTS is a folder with RE34.dat, RE37.dat, RE41.dat and RE61.dat, the approximate fronts of Tanabe and
 Ishibuchi's suite (github.com/ryojitanabe/reproblems). Each run is added to results/engineering.csv, and runs
-that are there already are skipped. The table of docs/engineering.md is printed at the end.
+that are there already are skipped.
 """
 
 import argparse
@@ -19,7 +19,6 @@ from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
-from scipy.stats import mannwhitneyu
 
 import rveaca_jax as rv
 from rveaca_jax.files import read_points
@@ -30,7 +29,6 @@ GENERATIONS = 200
 SEEDS = 11
 PEERS = {"pymoo NSGA-III": NSGA3, "pymoo RVEA": RVEA}
 ALGORITHMS = ["RVEA-CA", "RVEA-CA+", *PEERS]
-BASELINE = "pymoo NSGA-III"
 RESULTS = Path(__file__).parent / "results" / "engineering.csv"
 
 
@@ -61,23 +59,6 @@ def solve(algorithm, name, seed):
     return np.asarray(result.f)[np.asarray(result.mask)], int(result.n_evals)
 
 
-def table(runs):
-    """Markdown: the median IGD+ (interquartile range), and its ratio to the baseline's."""
-    algorithms = [name for name in ALGORITHMS if name in set(runs.algorithm)]
-    lines = [["Problem", "Evaluations", *algorithms], ["---"] * (2 + len(algorithms))]
-    for name, group in runs.groupby("problem"):
-        scores = dict(list(group.groupby("algorithm").igd_plus))
-        cells = []
-        for algorithm in algorithms:
-            own = scores.get(algorithm, pd.Series(dtype=float))
-            cells.append(f"{own.median():.4f} ({own.quantile(0.75) - own.quantile(0.25):.4f})")
-            if algorithm != BASELINE and BASELINE in scores and len(own):
-                tie = " ≈" * int(mannwhitneyu(own, scores[BASELINE]).pvalue >= 0.05)
-                cells[-1] += f" ×{own.median() / scores[BASELINE].median():.2f}{tie}"
-        lines.append([name, f"{group.n_evals.max():,}", *cells])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -97,7 +78,7 @@ def main():
             score = rv.indicators.normalized_igd_plus(f, fronts[name])
             with args.results.open("a") as file:
                 print(algorithm, name, seed, n_evals, f"{score:.6g}", sep=",", file=file)
-    print(table(pd.read_csv(args.results)))
+            print(f"{algorithm} on {name}, seed {seed}: IGD+ {score:.4f}")
 
 
 if __name__ == "__main__":

@@ -2,9 +2,8 @@
 
     taskset -c 0 python experiments/gradient_refinement.py
 
-Time is the CPU time of this process after compilation. Pinned to one core it is the wall time that an idle
-machine would show. A pilot run sets each method's budget so that it takes about SECONDS. Every run is written
-to results/gradient_refinement.csv, and the table of docs/gradients.md is printed.
+Time is wall time after compilation, so leave the machine idle. A pilot run sets each method's budget so that
+it takes about SECONDS. Every run is written to results/gradient_refinement.csv.
 """
 
 import time
@@ -17,8 +16,8 @@ import pandas as pd
 import rveaca_jax as rv
 
 PROBLEMS = ("DTLZ2", "MaF14", "MaF15")
-N_OBJ, N_VAR, SEEDS, SECONDS = 3, 1000, 5, 0.8
-PILOT_BUDGETS = 3_200, 22_000
+N_OBJ, N_VAR, SEEDS, SECONDS = 3, 1000, 5, 3.0
+PILOT_BUDGETS = 10_000, 80_000
 POLISH_STEPS = 100
 RESULTS = Path(__file__).parent / "results" / "gradient_refinement.csv"
 
@@ -40,9 +39,9 @@ def inside(seed, problem, budget):
 
 
 def timed(method, *arguments):
-    began = time.process_time()
+    began = time.perf_counter()
     result = jax.block_until_ready(method(*arguments))
-    return time.process_time() - began, result
+    return time.perf_counter() - began, result
 
 
 def budget_for(method, problem):
@@ -70,5 +69,3 @@ def runs():
 if __name__ == "__main__":
     table = pd.DataFrame(runs(), columns=["problem", "method", "seed", "seconds", "evaluations", "igd_plus"])
     table.to_csv(RESULTS, index=False, float_format="%.4g")
-    summary = {"seconds": "median", "evaluations": "median", "igd_plus": ["median", "min", "max"]}
-    print(table.groupby(["problem", "method"], sort=False).agg(summary).to_string(float_format="%.3g"))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import mannwhitneyu
 
 import rveaca_jax as rv
 
@@ -183,7 +184,7 @@ def plus_other_suites():
             "Indicator": title,
             **counts,
             "Losses": len(lost),
-            "Lost on": listed(lost, lambda _: "").replace(" ,", ","),
+            "Lost on": listed(lost, lambda _: "").replace(" ,", ",").strip(),
         }
 
     return markdown(row(*indicator) for indicator in INDICATORS.items())
@@ -203,6 +204,41 @@ def ablation():
         }
         for name, ratio in ratios.items()
     )
+
+
+def engineering():
+    def cell(own, baseline):
+        text = f"{own.median():.4f} ({own.quantile(0.75) - own.quantile(0.25):.4f})"
+        if own is baseline:
+            return text
+        tie = " ≈" if mannwhitneyu(own, baseline).pvalue >= 0.05 else ""
+        return f"{text} ×{own.median() / baseline.median():.2f}{tie}"
+
+    def row(problem, group):
+        scores = dict(list(group.groupby("algorithm")["igd_plus"]))
+        cells = {name: cell(own, scores["pymoo NSGA-III"]) for name, own in scores.items()}
+        return {"Problem": problem, "Evaluations": f"{group['n_evals'].max():,}", **cells}
+
+    return markdown(row(*group) for group in pd.read_csv(RESULTS / "engineering.csv").groupby("problem"))
+
+
+def gradient_refinement():
+    titles = {"alone": "evolution alone", "polished": "then `refine`", "inside": "with `refiner`"}
+    table = pd.read_csv(RESULTS / "gradient_refinement.csv")
+    alone = table.query("method == 'alone'").groupby("problem")["igd_plus"].median()
+
+    def row(problem, method, own):
+        scores = own["igd_plus"]
+        return {
+            "Problem": problem,
+            "Method": titles[method],
+            "Seconds": f"{own['seconds'].median():.1f}",
+            "Evaluations": f"{own['evaluations'].median():,.0f}",
+            "IGD+ (least to most)": f"{scores.median():.3g} ({scores.min():.3g} to {scores.max():.3g})",
+            "Times lower": "" if method == "alone" else f"{alone[problem] / scores.median():.3g}",
+        }
+
+    return markdown(row(*names, own) for names, own in table.groupby(["problem", "method"], sort=False))
 
 
 def _benchmark(section, **columns):

@@ -7,6 +7,8 @@ import jax
 import matplotlib.pyplot as plt
 import pytest
 
+from experiments.tables import filled
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -29,6 +31,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)[^)]*\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_show_the_stored_results(page):
+    text = page.read_text(encoding="utf-8")
+    assert text == filled(text), "run: python experiments/tables.py"
 
 
 def test_the_readme_lists_every_page():
