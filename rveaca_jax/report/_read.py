@@ -106,6 +106,8 @@ def _column_names(row: list[str]) -> list[str]:
 
 
 def _value(cell: str, column: str, decimal: str, place: str) -> Any:
+    if column in _NAMES and "\N{REPLACEMENT CHARACTER}" in cell:  # or its runs would form a cell of their own
+        raise ValueError(f"{place}: {column} {cell!r:.40} has a damaged character; type it again.")
     if column in _NAMES and cell:
         return from_text_cell(cell)
     if not cell:

@@ -51,6 +51,7 @@ def test_files_are_joined_and_may_lack_an_indicator(tmp_path):
         ([CLEAN.replace("0.125", "low")], "line 2: igd_plus must be a number"),
         ([CLEAN.replace("5,1,", "5,1.5,")], "line 3: seed must be a whole number"),
         ([CLEAN.replace("NA", "")], "line 3: problem is empty"),
+        ([CLEAN.encode().replace(b"NA", "é".encode() + b"\xe9")], "line 3: problem .* damaged character"),
         ([CLEAN, CLEAN.replace("0.125", "0.126")], "seed 0 twice, with different values"),
     ],
 )
