@@ -9,9 +9,10 @@ from jax import Array, lax
 from rveaca_jax.algorithms._moead import Moead, MoeadState, costs
 from rveaca_jax.algorithms._settings import DEFAULT_POP_SIZE, checked_pop_size
 from rveaca_jax.core._algorithm import Context
+from rveaca_jax.core._checks import MAX_POP_SIZE, whole_number
 from rveaca_jax.core._loops import fused_for, get, put, run_if
 from rveaca_jax.core._population import Population, count, marked_rows, masked_max, masked_min, where_rows
-from rveaca_jax.core._records import record
+from rveaca_jax.core._records import record, static
 from rveaca_jax.core._vectors import first_max, nonzero, squared_distances, to_simplex
 from rveaca_jax.operators._angles import nearest
 from rveaca_jax.operators._dominance import non_dominated
@@ -39,6 +40,8 @@ State = MoeadState[AdawMemory]
 class Adaw(Moead[AdawMemory]):
     name: ClassVar[str] = "AdaW"
 
+    max_replacements: int | None = static()
+
     def init(self, key: Array, population: Population, context: Context) -> State:
         weights = self._lattice(population)
         archive = population.compact(non_dominated(population.f, population.mask), 2 * self.pop_size)
@@ -54,6 +57,10 @@ class Adaw(Moead[AdawMemory]):
         state = replace(state, memory=replace(state.memory, archive=pool.compact(front, size)))
         due = context.every(ADAPTATION_FREQUENCY, self.pop_size) & (context.progress <= ADAPTATION_END)
         return run_if(due, self._adapted, state)
+
+    @property
+    def _replacement_limit(self) -> int:
+        return self.max_replacements or super()._replacement_limit
 
     def _adapted(self, state: State) -> State:
         """Add slots for the promising archive members that nothing covers, and delete as many others."""
@@ -124,6 +131,14 @@ def without_repeats(f: Array, mask: Array, cost: Array, size: int) -> Array:
     return fused_for(count(mask) - jnp.maximum(count(first), size), close, (mask, copies))[0]
 
 
-def adaw(pop_size: int = DEFAULT_POP_SIZE) -> Adaw:
-    """MOEA/D that takes new weights from an archive. `pop_size` is rounded down to a lattice size."""
-    return Adaw(checked_pop_size(pop_size))
+def adaw(pop_size: int = DEFAULT_POP_SIZE, *, max_replacements: int | None = None) -> Adaw:
+    """MOEA/D that takes new weights from an archive.
+
+    Args:
+        pop_size: N, rounded down to a lattice size.
+        max_replacements: the most solutions that one child replaces; by default a hundredth of N, rounded
+            up. PlatEMO's version has 1.
+    """
+    if max_replacements is not None:
+        max_replacements = whole_number("max_replacements", max_replacements, 1, MAX_POP_SIZE)
+    return Adaw(checked_pop_size(pop_size), max_replacements)

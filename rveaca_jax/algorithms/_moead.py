@@ -116,7 +116,7 @@ class Moead(Algorithm[MoeadState[Memory]]):
 
     @property
     def _replacement_limit(self) -> int:
-        return 1
+        return -(-self.pop_size // 100)
 
     @property
     def _neighbourhood_size(self) -> int:

@@ -78,10 +78,6 @@ class MoeadAwa(Moead[AwaMemory]):
             late & (context.batch(self.pop_size) % self.adjustment_period == 0), self._adjusted, state
         )
 
-    @property
-    def _replacement_limit(self) -> int:
-        return -(-self.pop_size // 100)
-
     def _place_in_round(self, state: State, step: Array) -> Array:
         return lax.rem(step, state.memory.round_length)
 

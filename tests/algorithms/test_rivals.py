@@ -202,9 +202,12 @@ def test_zero_weight_components_give_no_nan():
     np.testing.assert_allclose(compiled(inverse_weights)(f), [[0, 0, 0], [6 / 11, 3 / 11, 2 / 11]], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("name", "limit"), [("AdaW", 1), ("MOEA/D-AWA", 2)])
-def test_each_child_takes_its_parents_slots_before_the_next_is_bred(x64, name, limit):
-    algorithm, key = rv.algorithms.get(name, pop_size=105), jax.random.key(0)
+@pytest.mark.parametrize(
+    ("name", "settings", "limit"),
+    [("AdaW", {}, 2), ("AdaW", {"max_replacements": 1}, 1), ("MOEA/D-AWA", {}, 2)],
+)
+def test_each_child_takes_its_parents_slots_before_the_next_is_bred(x64, name, settings, limit):
+    algorithm, key = rv.algorithms.get(name, pop_size=105, **settings), jax.random.key(0)
     f = 1 + np.random.default_rng(0).random((105, 3))
 
     @compiled
