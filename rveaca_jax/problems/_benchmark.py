@@ -96,7 +96,8 @@ class BenchmarkModel:
         """The objectives, rounded alike alone and in any stack.
 
         XLA rounds by what it fuses and how it lays arrays out. It does neither across a conditional over flat
-        arrays, and it cannot tell that this condition always holds.
+        arrays, and it cannot tell that this condition always holds. The sort keeps it from turning a small
+        run into a single kernel, which another code generator would round differently.
         """
         shape = len(x), self.n_obj
 
@@ -105,7 +106,7 @@ class BenchmarkModel:
             return self.objectives(flat.reshape(x.shape), self.n_obj).astype(x.dtype).reshape(-1)
 
         def never(flat: Array) -> Array:
-            return jnp.zeros(shape, flat.dtype).reshape(-1)
+            return jnp.full(shape, jnp.sort(jnp.stack([flat[0], flat[-1]]))[0]).reshape(-1)
 
         flat = x.reshape(-1)
         return jax.lax.cond(flat[0] * 0 != 1, evaluate, never, flat).reshape(shape)
