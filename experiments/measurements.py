@@ -142,7 +142,14 @@ def stages(n_obj, pop_size, max_evals):
 
     def learn(model, candidates, archive):
         return updated_model(
-            key, model, candidates, archive, context, learning_share=0.9, bandwidth_interval=100
+            key,
+            model,
+            candidates,
+            archive,
+            context,
+            learning_share=0.9,
+            bandwidth_interval=100,
+            scale=state.scale,
         )
 
     x = stage("mate and breed", lambda state: algorithm.ask(key, state, context), state)
@@ -154,7 +161,7 @@ def stages(n_obj, pop_size, max_evals):
     candidates = list_candidates(pool, q, archive)
     model = stage("CA", learn, state.model, candidates, archive)
     winners = stage("APD", apd_winners, candidates.f, candidates.mask, model.directions, 0.25)
-    stage("novelty", lambda *sets: restore_size(*sets, n), candidates.f, winners, candidates.mask)
+    stage("novelty", lambda *sets: restore_size(*sets, n), candidates.f, winners, np.zeros_like(winners))
     return microseconds
 
 

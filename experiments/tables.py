@@ -75,6 +75,10 @@ def rvea_ca_hypervolume():
     return _ours_and_published("hv")
 
 
+def _missed(cells):
+    return listed(cells[~cells["reproduced"]], lambda cell: f"×{cell.ratio:.3g}")
+
+
 def _misses(cells):
     def row(name, own):
         far_better = own[
@@ -83,9 +87,7 @@ def _misses(cells):
         return {
             "Algorithm": name,
             "Reproduced": f"{own['reproduced'].sum()} of {len(own)}",
-            "Missed (problem/M, ours ÷ published)": listed(
-                own[~own["reproduced"]], lambda c: f"×{c.ratio:.3g}"
-            ),
+            "Missed (problem/M, ours ÷ published)": _missed(own),
             "Far better": listed(far_better, lambda c: f"×{c.ratio:.2g}"),
         }
 
@@ -100,15 +102,71 @@ def rival_misses():
     return _misses(beside("rivals"))
 
 
+def _closeness(cells):
+    distance = np.abs(np.log(cells["ratio"]))
+    return {
+        "Reproduced": f"{cells['reproduced'].sum()} of {len(cells)}",
+        "Median distance": f"{distance.median():.3f}",
+        "Mean distance": f"{distance.mean():.3f}",
+    }
+
+
 def readings():
+    volumes = beside("readings", "hv").groupby("algorithm")["reproduced"]
     return markdown(
         {
             "Reading": name,
-            "Reproduced": f"{cells['reproduced'].sum()} of {len(cells)}",
-            "Median distance": f"{np.abs(np.log(cells['ratio'])).median():.3f}",
-            "Mean distance": f"{np.abs(np.log(cells['ratio'])).mean():.3f}",
+            **_closeness(cells),
+            "Hypervolume reproduced": f"{volumes.sum()[name]} of {len(cells)}",
         }
         for name, cells in beside("readings").groupby("algorithm", sort=False)
+    )
+
+
+def adaw_replacements():
+    return markdown(
+        {"Setting": name, **_closeness(cells), "Missed": _missed(cells)}
+        for name, cells in beside("adaw").groupby("algorithm", sort=False)
+    )
+
+
+def implied_population():
+    """N points spread over a d-dimensional front in M objectives have an IGD+ of about c √M / N^(1/d)."""
+    table_ii = {8: 240, 10: 230, 13: 182, 15: 240, 20: 230}
+    values = PUBLISHED.query("indicator == 'igd_plus'").set_index(["algorithm", *INSTANCE])["value"]
+
+    def row(algorithm, problem, d):
+        unit = {m: values[algorithm, problem, m] / m**0.5 for m in table_ii}
+
+        def implied(m, *neighbours):
+            c = np.interp(m, neighbours, [unit[other] * table_ii[other] ** (1 / d) for other in neighbours])
+            return f"{(c / unit[m]) ** d:.0f}"
+
+        return {
+            "Published column": f"{algorithm} on {problem}",
+            "N at M = 10 (stated: 230)": implied(10, 8, 13),
+            "N at M = 15 (stated: 240)": implied(15, 13, 20),
+        }
+
+    return markdown(
+        [row("AdaW", "MaF6", 1), *(row(name, "MaF8", 2) for name in ("RVEA-iGNG", "VaEA", "AR-MOEA"))]
+    )
+
+
+def population_275():
+    stated = pd.concat([beside("paper"), beside("rivals")]).query("objectives == 10").groupby("algorithm")
+
+    def summary(cells):
+        return "{Reproduced} ({Median distance})".format(**_closeness(cells))
+
+    return markdown(
+        {
+            "Algorithm": name,
+            "N = 230": summary(stated.get_group(name)),
+            "N = 275": summary(cells),
+            "Missed with 275": _missed(cells),
+        }
+        for name, cells in beside("population_275").groupby("algorithm", sort=False)
     )
 
 

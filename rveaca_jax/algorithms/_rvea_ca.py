@@ -104,9 +104,9 @@ def rvea_ca(
     learning_share: Any = 0.9,
     filter_dominated: bool = True,
     repeat_candidates: bool = True,
-    rescale: bool = False,
+    rescale: bool = True,
     learn_first_rows: bool = True,
-    fill_population: bool = True,
+    fill_population: bool = False,
     cross_lone_parents: bool = False,
 ) -> RveaCa:
     """RVEA-CA as published. Only `pop_size` and `bandwidth_interval` need a new compilation.
@@ -114,7 +114,7 @@ def rvea_ca(
     The flags are points that the paper leaves open; the manual's page on the algorithm gives the reasons.
 
     Args:
-        pop_size: N. The population can be smaller, and its spare rows are then masked.
+        pop_size: N. The population is often smaller, and its spare rows are then masked.
         alpha: how late in the run the angle penalty sets in.
         bandwidth_interval: CA's lambda, the rows between two estimates of the bandwidth.
         learning_share: the share of the run after which the reference vectors are frozen.
