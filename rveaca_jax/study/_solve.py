@@ -97,13 +97,13 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[Result, float]
 
 def _finished(cell: Cell, seeds: tuple[int, ...], runs: Result, seconds: float) -> Finished:
     problem, live = cell.instance.problem, np.asarray(runs.mask)
+    hardware = {"machine": platform.machine(), "device": jax.devices()[0].device_kind}
     header = Header(
         *cell.name,
         column=cell.column,
         algorithm_settings=cell.settings,
         instance_settings=cell.instance.settings,
-        versions=software_versions()
-        | {"machine": platform.machine(), "device": jax.devices()[0].device_kind},
+        versions=software_versions() | hardware,
         maximize=[bool(flip) for flip in problem.labels.maximize],
         seeds=list(seeds),
         evaluations=runs.n_evals.tolist(),
