@@ -162,27 +162,41 @@ def cases():
 
 
 def families():
-    """In each family the first, third, ... problems are for development, and the others are frozen."""
+    """{family: (the problems for development, the frozen ones)}."""
+
+    def halves(make, development, frozen):
+        return [make(key) for key in development], [make(key) for key in frozen]
+
+    def zdt(i):
+        return from_pygmo(f"zdt{i}", pygmo.zdt(i, 30 if i < 4 else 10), 10_000)
+
     return {
-        "UF": [uf(i, 20_000) for i in (1, 2, 4, 5, 9, 8)],
-        "ZDT": [from_pygmo(f"zdt{i}", pygmo.zdt(i, 30 if i < 4 else 10), 10_000) for i in (1, 2, 4, 3)],
-        "WFG": [from_pygmo(f"wfg{i}", pygmo.wfg(i, 14, 3, 4), 10_000) for i in (1, 2, 6, 9)],
-        "MW": [from_pymoo(f"mw{i}", 15_000) for i in (1, 2, 5, 3, 9, 7, 11, 14)],
-        "DAS-CMOP": [from_pymoo(f"dascmop{i}", 20_000, 3 + i) for i in (1, 2, 7, 4)],
-        "CTP": [from_pymoo(f"ctp{i}", 6_000) for i in (2, 3, 8, 6)],
-        "C-DTLZ": [
-            from_pymoo(name, 12_000, n_var=7, n_obj=3)
-            for name in ("c1dtlz3", "c1dtlz1", "c3dtlz4", "c2dtlz2")
-        ],
-        "Design": [from_pymoo(name, 5_000) for name in ("truss2d", "welded_beam", "tnk", "carside")],
-        "Equality": [
-            with_equality("sphere", 4, lambda x: [((x - 0.5) ** 2).sum(axis=1) - 2]),
-            with_equality("saddle", 4, lambda x: [x[:, 0] * x[:, 1] - x[:, 2] + 0.5]),
-            with_equality("curve", 5, lambda x: [x.sum(axis=1) - 2, x[:, 0] ** 2 + x[:, 3] - 1]),
-            portfolio(8, 0),
-        ],
-        "Knapsack": [knapsack(60, 2, 1, 5_000), knapsack(150, 2, 2, 10_000)],
-        "Permutation": [assignment(50, 1, 5_000), flow_shop(50, 2, 5_000)],
+        "UF": halves(lambda i: uf(i, 20_000), (1, 4, 9), (2, 5, 8)),
+        "ZDT": halves(zdt, (1, 4), (2, 3)),
+        "WFG": halves(lambda i: from_pygmo(f"wfg{i}", pygmo.wfg(i, 14, 3, 4), 10_000), (1, 6), (2, 9)),
+        "MW": halves(lambda i: from_pymoo(f"mw{i}", 15_000), (1, 5, 9, 11), (2, 3, 7, 14)),
+        "DAS-CMOP": halves(lambda i: from_pymoo(f"dascmop{i}", 20_000, 3 + i), (1, 4, 7), (2, 6, 8)),
+        "CTP": halves(lambda i: from_pymoo(f"ctp{i}", 6_000), (2, 8), (3, 6)),
+        "C-DTLZ": halves(
+            lambda name: from_pymoo(name, 12_000, n_var=7, n_obj=3),
+            ("c1dtlz1", "c1dtlz3", "c3dtlz4"),
+            ("c2dtlz2", "dc1dtlz1", "dc3dtlz1"),
+        ),
+        "Design": halves(
+            lambda name: from_pymoo(name, 5_000), ("truss2d", "tnk"), ("welded_beam", "carside")
+        ),
+        "Equality": (
+            [
+                with_equality("sphere", 4, lambda x: [((x - 0.5) ** 2).sum(axis=1) - 2]),
+                with_equality("curve", 5, lambda x: [x.sum(axis=1) - 2, x[:, 0] ** 2 + x[:, 3] - 1]),
+            ],
+            [with_equality("saddle", 4, lambda x: [x[:, 0] * x[:, 1] - x[:, 2] + 0.5]), portfolio(8, 0)],
+        ),
+        "Knapsack": (
+            [knapsack(60, 2, 1, 5_000), knapsack(150, 2, 2, 10_000)],
+            [knapsack(100, 2, 3, 10_000), knapsack(200, 2, 4, 20_000)],
+        ),
+        "Permutation": ([assignment(50, 1, 5_000)], [flow_shop(50, 2, 5_000)]),
     }
 
 
@@ -191,6 +205,6 @@ def groups():
     halves = families()
     return {
         "cases": [("Cases", task) for task in cases()],
-        "development": [(family, task) for family, tasks in halves.items() for task in tasks[::2]],
-        "frozen": [(family, task) for family, tasks in halves.items() for task in tasks[1::2]],
+        "development": [(family, task) for family, (tasks, _) in halves.items() for task in tasks],
+        "frozen": [(family, task) for family, (_, tasks) in halves.items() for task in tasks],
     }

@@ -66,8 +66,9 @@ def updated_model(
     bandwidth_interval: int,
     learn_first_rows: Array | bool = True,
     scale: Array | float = 1.0,
+    every: int = 1,
 ) -> LearnedFront:
-    """Fit CA afresh to the candidates (4N), unless `learning_share` of the run has passed.
+    """Fit CA afresh to the candidates (4N), once in `every` generations, for `learning_share` of the run.
 
     Objectives are measured from the ideal point. CA sees them divided by `scale`. The last generation that
     learns adds the archive (2N) to the reference vectors.
@@ -88,7 +89,8 @@ def updated_model(
         assert network.n_dropped is not None
         return LearnedFront(network, directions, threshold, model.n_overflows + (network.n_dropped > 0))
 
-    return run_if((generation <= last) | ~model.network.mask.any(), learn, model)
+    due = (generation <= last) & (every == 1 or (last - generation) % every == 0)
+    return run_if(due | ~model.network.mask.any(), learn, model)
 
 
 def clusters_of(members: Population, model: LearnedFront) -> Array:

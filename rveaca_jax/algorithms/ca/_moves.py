@@ -16,20 +16,26 @@ from rveaca_jax.operators import cross, draw_noise, draw_rows, mutate, scale_dra
 _NEIGHBOURS = 0.15  # of the scouts
 _ANY_MATE, _ANY_HELPERS, _MEMBER_AS_MATE = 0.9, 0.15, 0.2  # chances that a scout looks past its neighbours
 _FEW = 0.03  # of the variables, besides one
+_BORROWED = 0.7  # of the shifts in few variables
 _AGREEMENT = 0.17  # of the range; uniform values differ by 0.33 on average
 _LARGEST_FINE_STEP, _FINE_DECADES = 0.1, 5
 
 
-def family_rows(key: Array, population: Population, leading: Array, scouts: Scouts, plan: Plan) -> Array:
-    """(6, n) each child's parent, mate and four helpers, as rows of the population followed by the scouts."""
+def family_rows(
+    key: Array, population: Population, leading: Array, scouts: Scouts, plan: Plan, pressure: Array | float
+) -> Array:
+    """(6, n) each child's parent, mate and four helpers, as rows of the population followed by the scouts.
+
+    `pressure` is the chance that a child's family from the population is chosen by tournament.
+    """
     members_key, scouts_key = split_key(key)
     n, (size, n_obj) = leading.size, scouts.members.f.shape
     members, *rivals = draw_rows(members_key, population.mask, 3, 6, n)
+    u = uniform(scouts_key, 8, n)
     standing = jnp.where(leading, -1, population.violation)
     for rival in rivals:
-        members = jnp.where(standing[rival] < standing[members], rival, members)
+        members = jnp.where((standing[rival] < standing[members]) & (u[7] < pressure), rival, members)
 
-    u = uniform(scouts_key, 7, n)
     wide = u[5] < jnp.where(plan.move == CROSS, _ANY_MATE, _ANY_HELPERS)
     width = jnp.where(wide, size - 1, max(int(_NEIGHBOURS * size), 4))
     mate, a, _, c, d = scale_draw(u[:5], width)
@@ -75,13 +81,15 @@ def _moved(key: Array, everyone: Population, rows: Array, scouts: Scouts, plan: 
     parent, first_helper = everyone.x[rows[0]], everyone.x[rows[2]]
     low, high, here = map(space.to_linear, (space.lower, space.upper, parent))
     a, b, c, d = helpers = [space.to_linear(everyone.x[row]) for row in rows[2:]]
-    amount, chance, bounce, *mixture = uniform(numbers_key, 7, n, 1).astype(parent.dtype)
+    amount, chance, bounce, *mixture, loan = uniform(numbers_key, 8, n, 1).astype(parent.dtype)
     lots = jnp.where(high > low, space.uniform(lots_key, n), 1)
 
     # A whole difference in one variable carries it from one basin to the bottom of another.
     factor = jnp.where((move == SHIFT_FEW) & (chance < 0.8), 1, 0.1 + 0.9 * amount)
-    shifts = (move != SHIFT_FEW) | (lots < _FEW) | (lots == lots.min(axis=1, keepdims=True))
-    moved = jnp.where(shifts, here + factor * (a - b), here)
+    borrows = (move == SHIFT_FEW) & (loan < _BORROWED)
+    shifts = (move != SHIFT_FEW) | (~borrows & (lots < _FEW)) | (lots == lots.min(axis=1, keepdims=True))
+    step = jnp.where(borrows, _borrowed(a - b, lots, high - low, space), factor * (a - b))
+    moved = jnp.where(shifts, here + step, here)
     if scouts.tolerance is not None:
         back = _way_back(scouts.tolerance, everyone, rows, factor[:, 0], chance[:, 0])
         moved += jnp.where(move == SLIDE, back[:, None] * (c - d), 0)
@@ -103,6 +111,18 @@ def _moved(key: Array, everyone: Population, rows: Array, scouts: Scouts, plan: 
             unordered, jnp.where(shifts & (a != b) & (lots < factor), first_helper, parent), moved
         )
     return space.snap(moved)
+
+
+def _borrowed(differences: Array, lots: Array, span: Array, space: Space) -> Array:
+    """(n, D) each row's difference in one variable, as the same share of every variable's `span`.
+
+    A variable on which all agree has no differences left to leave its basin by, but others still have.
+    """
+    shares = differences / safe_divisor(span)
+    if (unordered := space.unordered) is not None:
+        shares = jnp.where(unordered, 0, shares)
+    lender = (jnp.abs(shares) * lots**4).argmax(axis=1)  # mostly by chance, but seldom a settled variable
+    return jnp.take_along_axis(shares, lender[:, None], axis=1) * span
 
 
 def _way_back(tolerance: Tolerance, everyone: Population, rows: Array, factor: Array, depth: Array) -> Array:

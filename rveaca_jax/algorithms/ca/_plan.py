@@ -14,11 +14,12 @@ CROSS, MUTATE, SHIFT, SHIFT_FEW, AVERAGE, SLIDE = range(N_MOVES)
 
 # The moves' weights, for the population and for the scouts, at the start and at the end of a run. Averaging
 # comes late, since early on it would settle a multimodal problem in the nearest basin.
-_FIRST_WEIGHTS = np.array([[1, 0, 0, 0, 0, 0], [4, 0.4, 1.2, 0.7, 0.05, 0.8]])
-_LAST_WEIGHTS = np.array([[0.65, 0, 0.15, 0, 0.2, 0], [3, 0.4, 1.5, 1, 1, 1.3]])
+_FIRST_WEIGHTS = np.array([[0.9, 0, 0, 0.1, 0, 0], [4, 0.4, 1.2, 2.8, 0.05, 0.8]])
+_LAST_WEIGHTS = np.array([[0.6, 0, 0.15, 0.05, 0.2, 0], [3, 0.4, 1.5, 4, 1, 1.3]])
 _MEMORY, _BLANK_TRIES = 0.9, 10
 _GREED, _FLOOR = 2.5, 0.2
 _MOST_SWAY = 3  # the factor by which success can change the scouts' odds
+_UNORDERED_ODDS = 0.15  # the factor on those odds if no variable has an order
 _EXTRA_TURNS = 2  # of the scouts that seek one objective
 
 
@@ -65,6 +66,7 @@ class Plan:
         usual = (weights * success).sum(axis=1)
         earned = weights[1] * (_FLOOR + (success[1] / usual[1]) ** _GREED)
         odds = scout_odds(n_obj) * jnp.clip(jnp.sqrt(usual[1] / usual[0]), 1 / _MOST_SWAY, _MOST_SWAY)
+        odds *= 1 - (1 - _UNORDERED_ODDS) * _unordered_share(space)
         odds = use_scouts * jnp.where(scouts.apart, min(scout_odds(n_obj), 1), odds)
         shares = jnp.concatenate([weights[0], odds * earned / earned.sum()]) / (1 + odds)
 
@@ -75,14 +77,22 @@ class Plan:
         return Plan(choice, jnp.where(turn < size, turn, turn % n_obj), credit, tries)
 
 
+def mating_pressure(space: Space, progress: Array) -> Array | float:
+    """The chance of a tournament. A label that has died out hardly comes back, so labels start gently."""
+    return 1 if space.unordered is None else 1 - (1 - progress) * _unordered_share(space)
+
+
+def _unordered_share(space: Space) -> Array | float:
+    return 0 if (unordered := space.unordered) is None else unordered.sum() / space.n_free
+
+
 def _weights(space: Space, constrained: bool, progress: Array) -> Array:
     """(2, moves) shares before success counts. Arithmetic is of use only on variables that have an order."""
     move = np.arange(N_MOVES)
     usable = move < (SHIFT if space.permutation else N_MOVES if constrained else SLIDE)
     first, last = ((usable * weights).astype(progress.dtype) for weights in (_FIRST_WEIGHTS, _LAST_WEIGHTS))
     weights = first + progress * (last - first)
-    if (unordered := space.unordered) is not None:
-        weights *= jnp.where(move >= SHIFT, jnp.maximum(1 - unordered.sum() / space.n_free, 0.05), 1)
+    weights *= jnp.where(move >= SHIFT, jnp.maximum(1 - _unordered_share(space), 0.05), 1)
     return weights / weights.sum(axis=1, keepdims=True)
 
 

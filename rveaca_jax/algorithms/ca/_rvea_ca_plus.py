@@ -21,7 +21,7 @@ from rveaca_jax.algorithms.ca._candidates import first_archive
 from rveaca_jax.algorithms.ca._covering import cover
 from rveaca_jax.algorithms.ca._feasibility import lowered_ideal
 from rveaca_jax.algorithms.ca._moves import children_of, family_rows
-from rveaca_jax.algorithms.ca._plan import Plan, first_plan
+from rveaca_jax.algorithms.ca._plan import Plan, first_plan, mating_pressure
 from rveaca_jax.algorithms.ca._released_variation import released_children
 from rveaca_jax.algorithms.ca._scaling import Units, first_units
 from rveaca_jax.algorithms.ca._scouts import Scouts, first_scouts
@@ -67,7 +67,7 @@ class RveaCaPlusState:
 @pytree
 class RveaCaPlus(Algorithm[RveaCaPlusState]):
     name: ClassVar[str] = "RVEA-CA+"
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
     keeps_constraint_values: ClassVar[bool] = True
     avoids_repeats: ClassVar[bool] = True
 
@@ -92,7 +92,8 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
     def ask(self, key: Array, state: RveaCaPlusState, context: Context) -> Array:
         family_key, mating_key, breeding_key = split_key(key, 3)
         everyone = state.population.join(state.scouts.members)
-        rows = family_rows(family_key, state.population, state.leading, state.scouts, state.plan)
+        pressure = mating_pressure(context.space, context.progress)
+        rows = family_rows(family_key, state.population, state.leading, state.scouts, state.plan, pressure)
         # With few objectives the scouts do the local mating; with many, CA's clusters must.
         if self.mating is not None or everyone.f.shape[1] > _FEW_OBJECTIVES:
             members = state.units.of(state.population)
@@ -135,6 +136,7 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
             context,
             learning_share=0.9,
             bandwidth_interval=100,
+            every=2,
         )
         survivors = self._survivors(scaled.f, candidates, ends, model, progress)
         # Behind the dominated rows come those that the guard has turned away, and last the repeats.
