@@ -16,6 +16,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from unittest import mock
 
 import jax
 import moocore
@@ -128,6 +129,16 @@ def run_optuna(sampler, seed, problem, evaluate, budget):
     study.optimize(objective, budget)
 
 
+def run_tpe(*arguments):
+    """With moocore's hypervolume in place of Optuna's own, which gives the same but would take hours."""
+
+    def hypervolume(points, reference, assume_pareto=False):
+        return moocore.hypervolume(points, ref=reference)
+
+    with mock.patch("optuna._hypervolume.hssp.compute_hypervolume", hypervolume):
+        run_optuna(optuna.samplers.TPESampler, *arguments)
+
+
 def our_sampler(seed):
     from rveaca_jax.integrations.optuna import RveaCaSampler
 
@@ -137,7 +148,7 @@ def our_sampler(seed):
 METHODS = {
     "RVEA-CA-GP": functools.partial(run_ours, "RVEA-CA-GP"),
     "RVEA-CA+": functools.partial(run_ours, "RVEA-CA+"),
-    "TPE": functools.partial(run_optuna, optuna.samplers.TPESampler),
+    "TPE": run_tpe,
     "RveaCaSampler": functools.partial(run_optuna, our_sampler),
     "Optuna GP": functools.partial(run_optuna, optuna.samplers.GPSampler),
 }
@@ -145,6 +156,8 @@ METHODS = {
 
 def planned(method, name, up_to, n_seeds):
     """(seed, budget) of each run. Only RVEA-CA+ schedules by its budget, and needs a run for each."""
+    if (method, name) == ("TPE", "10 objectives"):
+        up_to = min(up_to, 200)  # later a trial takes it many seconds even so
     budgets = [budget for budget in BUDGETS if budget <= up_to]
     if method in ("Optuna GP", "RveaCaSampler"):
         return [(0, min(up_to, 200))] if name in ("RE34", "RE37") else []

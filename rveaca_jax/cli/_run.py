@@ -29,8 +29,8 @@ from rveaca_jax.cli._score import reference_front
 from rveaca_jax.core import Problem, known_name, whole_number
 from rveaca_jax.files import names_a_file
 from rveaca_jax.folders import Plan, RunFolder, earlier_run, load_problem, save_picture, save_runs, solved
+from rveaca_jax.kernels import usable_cores
 from rveaca_jax.run import checked_algorithm, starting_values
-from rveaca_jax.run.host import usable_cores
 
 MAX_SEEDS = 10_000
 OWN_BUDGET = (100, 20_000)

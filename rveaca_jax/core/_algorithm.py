@@ -60,8 +60,9 @@ class Context:
         )
 
     def admissible(self, key: Array, x: Array) -> Array:
-        """What the driver would evaluate in place of (n, D) points of the space: their repairs."""
-        return x if self.repair is None else self.repair(key, x, self.params)
+        """What the driver would evaluate in place of (n, D) points: the nearest of the space, repaired."""
+        x = self.space.snap(x.astype(self.space.lower.dtype))
+        return x if self.repair is None else self.space.snap(self.repair(key, x, self.params))
 
     @property
     def progress(self) -> Array:

@@ -4,9 +4,9 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from rveaca_jax.kernels import safe_divisor
+from rveaca_jax.kernels import reduced, safe_divisor
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def masked_min(values: Array, mask: Array) -> Array:
         >>> rv.operators.masked_min(f, jnp.array([True, True, False])).tolist()
         [1.0, 2.0]
     """
-    return where_rows(mask, values, jnp.inf).min(axis=0)
+    return reduced(lax.min, where_rows(mask, values, jnp.inf), jnp.inf)
 
 
 def masked_max(values: Array, mask: Array) -> Array:
@@ -50,7 +50,7 @@ def masked_max(values: Array, mask: Array) -> Array:
         >>> rv.operators.masked_max(f, jnp.array([True, True, False])).tolist()
         [3.0, 4.0]
     """
-    return where_rows(mask, values, -jnp.inf).max(axis=0)
+    return reduced(lax.max, where_rows(mask, values, -jnp.inf), -jnp.inf)
 
 
 def choose_tree(condition: Array, if_true: T, if_false: T) -> T:

@@ -1,6 +1,7 @@
 """`jax.jit` with the compiler options that suit long loops of small operations."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -12,7 +13,19 @@ from rveaca_jax.kernels._tracing import inside_jit, is_differentiated
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Barriers then last until fusion, which would otherwise compute a result anew for each of its readers.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+    # XLA's own choice is 32 pieces, however few cores there are to compile them.
+    "xla_cpu_parallel_codegen_split_count": min(usable_cores(), 32),
+}
 if jax.__version_info__ < (0, 11):
     _CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False  # the older emitters compile in half the time
 

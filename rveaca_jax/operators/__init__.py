@@ -31,7 +31,7 @@ from rveaca_jax.operators._lattice import LATTICE_FLOOR, lattice_divisions, latt
 from rveaca_jax.operators._mating import cluster_mating, random_mating, tournament
 from rveaca_jax.operators._moves import Noise, cross, draw_noise, mutate, vary
 from rveaca_jax.operators._niching import attach, fill_niches, niche_counts, niching_select
-from rveaca_jax.operators._novelty import add_farthest, extremes, novelty_thinning
+from rveaca_jax.operators._novelty import add_farthest, extremes, fitted_by_novelty, novelty_thinning
 from rveaca_jax.operators._ordering import (
     first_marked,
     for_each_marked,

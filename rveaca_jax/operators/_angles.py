@@ -23,7 +23,7 @@ def nearest(
     points: Array,
     targets: Array,
     live: Array,
-    groups: tuple[Array, Array] | None = None,
+    groups: tuple[Any, Any] | None = None,
     wanted: Array | None = None,
 ) -> tuple[Array, Array]:
     """Index of each point's nearest live target (the first on ties), and the squared distance to it.
@@ -44,7 +44,7 @@ def nearest(
         packed = (bits_of(squared_gap(target, point)) & (none - index_bits)) | index
         return packed if point_group is None else jnp.where(point_group == target_group, none, packed)
 
-    about = jnp.arange(targets.shape[0], dtype=key_type), target_groups
+    about = np.arange(targets.shape[0], dtype=key_type), target_groups
     least = reduce_pairs(
         key, lax.min, none, targets, live, points, source_data=about, target_data=point_groups, wanted=wanted
     )
@@ -54,5 +54,5 @@ def nearest(
 
 def smallest_angles(units: Array, live: Array) -> Array:
     """(k,) each unit vector's angle to the nearest other live one, within [1e-12, pi/2]."""
-    index = jnp.arange(units.shape[0], dtype=jnp.int32)
+    index = np.arange(units.shape[0], dtype=np.int32)
     return jnp.clip(chord_angle(nearest(units, units, live, (index, index), live)[1]), 1e-12, jnp.pi / 2)

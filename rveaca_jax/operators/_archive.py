@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -23,6 +24,7 @@ from rveaca_jax.kernels import (
     polar,
     put,
     reduce_pairs,
+    reduced,
     row_maxima,
     safe_divisor,
     split,
@@ -53,8 +55,8 @@ def thin_by_epsilon(f: Array, mask: Array, size: int) -> Array:
     rows, live = marked_rows(mask, n + -n % LANES)
     points = to_unit_box(f[rows], live)
     # Among non-dominated rows the indicator is never negative, so its largest size has a closed form.
-    rate = -1 / (math.log(2) * KAPPA * safe_divisor(row_maxima(points.max(axis=0) - points)))
-    index = jnp.arange(rows.shape[0], dtype=jnp.int32)
+    rate = -1 / (math.log(2) * KAPPA * safe_divisor(row_maxima(reduced(lax.max, points, -jnp.inf) - points)))
+    index = np.arange(rows.shape[0], dtype=np.int32)
 
     def pressure(a: Sequence[Array], b: Sequence[Array], a_index: Array, about_b: Any) -> Array:
         return jnp.where(a_index == about_b[0], 0, exp2(_epsilon(a, b) * about_b[1]))

@@ -28,7 +28,7 @@ def dominance(f: Array, mask: Array) -> Array:
 def _fingerprint(f: Array) -> Array:
     """(n,) hashes that are equal for equal rows, and otherwise but for one chance in 2 ** 32."""
     words = lax.bitcast_convert_type(f, jnp.uint32).reshape(f.shape[0], -1)
-    return scramble(words + jnp.arange(words.shape[1], dtype=jnp.uint32) * np.uint32(0x9E3779B9)).sum(
+    return scramble(words + np.arange(words.shape[1], dtype=np.uint32) * np.uint32(0x9E3779B9)).sum(
         axis=1, dtype=jnp.uint32
     )
 
@@ -64,9 +64,9 @@ def dominated_or_repeated(f: Array, mask: Array, n_new: int) -> list[Array]:
         flag = jnp.where(rival_print == own_print, jnp.where(place < own_place, 2 << shift, 0), 1 << shift)
         return jnp.where(_no_worse_anywhere(rival, row), flag, 0)
 
-    f, index = _unsigned_zeros(f), jnp.arange(len(f), dtype=jnp.int32)
+    f, index = _unsigned_zeros(f), np.arange(len(f), dtype=np.int32)
     prints, is_old = _fingerprint(f), index >= n_new
-    about_rivals = prints, jnp.where(is_old, -1, index), 2 * is_old.astype(jnp.int32)
+    about_rivals = prints, np.where(is_old, np.int32(-1), index), 2 * is_old.astype(np.int32)
     about_rows = prints[:n_new], index[:n_new]
     flags = reduce_pairs(
         verdict,

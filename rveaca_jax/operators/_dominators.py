@@ -21,6 +21,6 @@ def dominators(f: Array, mask: Array) -> tuple[Array, Array]:
         return jnp.where(_no_worse_anywhere(rival, row), jnp.where(same, earlier * repeat, 1), 0)
 
     f = _unsigned_zeros(f)
-    about = _fingerprint(f), jnp.arange(n, dtype=jnp.int32)
+    about = _fingerprint(f), np.arange(n, dtype=np.int32)
     both = reduce_pairs(verdict, lax.add, np.int32(0), f, mask, f, source_data=about, target_data=about)
     return both & (repeat - 1), (both & -repeat) != 0

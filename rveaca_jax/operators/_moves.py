@@ -29,7 +29,8 @@ class Noise:
 
 def _root(base: Array, index: Any) -> Array:
     # `**` would call the C library once per element; exp and log are vectorised.
-    return jnp.exp(jnp.log(base) / (index + 1))
+    flat = lax.optimization_barrier(base.reshape(-1))
+    return lax.optimization_barrier(jnp.exp(jnp.log(flat) / (index + 1))).reshape(base.shape)
 
 
 def _bits(key: Array, space: Space, n: int, stream: int) -> Array:
@@ -81,6 +82,7 @@ def mutate(draw: Array, x: Array, space: Space, index: Any = DISTRIBUTION_INDEX)
     """Mutation with the `mutation` draws of some `Noise`."""
     if space.permutation:
         return reorder(draw, x)
+    x = lax.optimization_barrier(x)
     low, here, high = map(space.to_linear, (space.lower, x, space.upper))
     u = jnp.minimum(draw, 1)
     down = u <= 0.5

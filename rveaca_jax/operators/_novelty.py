@@ -1,7 +1,7 @@
 """Choosing rows that lie far apart."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from rveaca_jax.core import masked_max, masked_min, to_unit_size
@@ -13,6 +13,7 @@ from rveaca_jax.kernels import (
     get,
     larger,
     pad_to_lanes,
+    reduced,
     split,
     squared_gap,
 )
@@ -24,7 +25,7 @@ def extremes(f: Array, mask: Array, limit: int) -> Array:
     """(n,) each objective's first argmin and first argmax: at most `limit` rows, the minima first."""
     n, index = f.shape[0], jnp.arange(f.shape[0], dtype=jnp.int32)
     holds = jnp.concatenate([f == bound for bound in (masked_min(f, mask), masked_max(f, mask))], axis=1)
-    rows = jnp.where(mask[:, None] & holds, index[:, None], n).min(axis=0)
+    rows = reduced(lax.min, jnp.where(mask[:, None] & holds, index[:, None], n), n)
     if rows.shape[0] > limit:
         new = ~jnp.tril(rows[:, None] == rows, -1).any(axis=1)
         rows = jnp.where(jnp.cumsum(new) <= limit, rows, n)
@@ -55,6 +56,15 @@ def add_farthest(f: Array, kept: Array, pool: Array, size: int) -> Array:
     return kept | (gap[: f.shape[0]] == taken)
 
 
+def fitted_by_novelty(
+    f: Array, size: int, members: Array, spare: Array, n_extremes: int, required: Array | bool = False
+) -> Array:
+    """(n,) `members`, cut or topped up to `size`, with the `required` rows: at most `size - n_extremes`."""
+    too_many = count(members | required) > size
+    kept = required | jnp.where(too_many, extremes(f, members, n_extremes), members)
+    return add_farthest(f, kept, jnp.where(too_many, members, spare), size)
+
+
 @operator
 def novelty_thinning(
     f: ArrayLike, size: int, mask: ArrayLike | None = None, *, fill_from: ArrayLike | None = None
@@ -79,6 +89,4 @@ def novelty_thinning(
     """
     f, members = live_rows("f", f, mask)
     spare = members if fill_from is None else live_rows("f", f, fill_from)[1]
-    too_many = count(members) > size
-    kept = jnp.where(too_many, extremes(f, members, size), members)
-    return add_farthest(f, kept, jnp.where(too_many, members, spare), size)
+    return fitted_by_novelty(f, size, members, spare, n_extremes=size)

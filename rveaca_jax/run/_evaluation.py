@@ -6,15 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rveaca_jax.core import Population, Problem
+from rveaca_jax.core import Context, Population, Problem
 from rveaca_jax.kernels import count
 from rveaca_jax.run._job import Job, Tally
 
 
 def admissible(key: Array, problem: Problem, x: Array) -> Array:
     """The points that are evaluated in place of the proposed (n, D)."""
-    x = problem.space.snap(x.astype(problem.lower.dtype))
-    return x if problem.repair is None else problem.space.snap(problem.repair(key, x, problem.params))
+    return Context.of(problem, 0, 1).admissible(key, x)
 
 
 def as_population(problem: Problem, x: Array, f: Array, g: Array) -> Population:

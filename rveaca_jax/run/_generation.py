@@ -109,7 +109,7 @@ def _ask(job: Job, run: RunState, keys: Keys) -> tuple[RunState, Array]:
         x = run_if(due, lambda x: refiner.propose(ask_key, job.problem, run.state.population, n), x)
         spent = run.tally.n_gradients + due.astype(jnp.int32) * cost
         run = replace(run, tally=replace(run.tally, n_gradients=spent))
-    return run, lax.stop_gradient(admissible(repair_key, job.problem, x))
+    return run, lax.optimization_barrier(lax.stop_gradient(admissible(repair_key, job.problem, x)))
 
 
 def _tell(job: Job, run: RunState, keys: Keys, offspring: Population) -> RunState:

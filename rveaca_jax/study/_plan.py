@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import jax
 
 from rveaca_jax.core import Problem, whole_number
+from rveaca_jax.kernels import usable_cores
 from rveaca_jax.problems import stack
-from rveaca_jax.run.host import usable_cores
 from rveaca_jax.study._batch_file import CellName
 from rveaca_jax.study._study import Cell, Study
 

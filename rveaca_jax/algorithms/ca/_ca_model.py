@@ -90,7 +90,7 @@ def updated_model(
         return LearnedFront(network, directions, threshold, model.n_overflows + (network.n_dropped > 0))
 
     due = (generation <= last) & (every == 1 or (last - generation) % every == 0)
-    return run_if(due | ~model.network.mask.any(), learn, model)
+    return run_if(due | ~model.network.mask[0], learn, model)
 
 
 def clusters_of(members: Population, model: LearnedFront) -> Array:
@@ -115,5 +115,5 @@ def parents_by_cluster(
     clusters = clusters_of(members, model)
     if mating is not None:
         return mated(mating, key, members, clusters)
-    at_random = jnp.where(model.network.mask.any(), at_random, 1)
+    at_random = jnp.where(model.network.mask[0], at_random, 1)
     return cluster_mating(key, members.f, clusters, members.mask, at_random=at_random, cross_lone=cross_lone)

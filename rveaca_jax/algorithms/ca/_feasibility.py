@@ -13,10 +13,14 @@ _STRICT_FROM = 0.8  # of the budget
 _FIRST_ALLOWED, _FIRST_IF_SCARCE, _LAST_ALLOWED = 10, 3, 5e-5  # in typical violations
 
 
-def lowered_ideal(ideal: Array, archive: Population, pool: Population, eligible: Array) -> Array:
+def lowered_ideal(
+    ideal: Array, archive: Population, pool: Population, eligible: Array, constrained: bool
+) -> Array:
     """The running minimum over the `eligible` rows. It restarts when they violate less than `archive`."""
-    still_valid = masked_min(archive.violation, archive.mask) <= masked_min(pool.violation, eligible)
-    return jnp.minimum(jnp.where(still_valid, ideal, jnp.inf), masked_min(pool.f, eligible))
+    if constrained:
+        still_valid = masked_min(archive.violation, archive.mask) <= masked_min(pool.violation, eligible)
+        ideal = jnp.where(still_valid, ideal, jnp.inf)
+    return jnp.minimum(ideal, masked_min(pool.f, eligible))
 
 
 def filled_up(survivors: Population, pool: Population) -> Population:

@@ -4,7 +4,7 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from rveaca_jax.algorithms.ca._feasibility import Tolerance
 from rveaca_jax.algorithms.ca._plan import AVERAGE, CROSS, MUTATE, SHIFT, SHIFT_FEW, SLIDE, Plan
@@ -59,6 +59,7 @@ def children_of(
     child = jnp.where(move == CROSS, cross(noise.spread, parent, mate, space), parent)
     if not space.permutation:
         child = jnp.where(move >= SHIFT, _moved(move_key, everyone, rows, scouts, plan, space), child)
+    child = lax.optimization_barrier(child)  # it has many readers, and each would compute it
     clone = (child == parent).all(axis=1, keepdims=True) | (child == mate).all(axis=1, keepdims=True)
     if space.permutation:
         return jnp.where(clone | (chance < 0.5), mutate(noise.mutation, child, space), child)

@@ -100,7 +100,7 @@ class RveaCa(Algorithm[RveaCaState]):
     def filter(self, state: RveaCaState, pool: Population, context: Context) -> tuple[Array, Fronts]:
         """The new ideal point, and which of the parents, children and archive in `pool` are not dominated."""
         eligible = least_violating(pool) if context.constrained else pool.mask
-        ideal = lowered_ideal(state.ideal, state.archive, pool, eligible)
+        ideal = lowered_ideal(state.ideal, state.archive, pool, eligible, context.constrained)
         return ideal, merge_fronts(pool.f, eligible, 2 * self.pop_size, ideal, self.filter_dominated)
 
     def archive(self, pool: Population, fronts: Fronts) -> tuple[Population, Population]:

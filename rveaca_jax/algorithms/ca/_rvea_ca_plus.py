@@ -28,10 +28,9 @@ from rveaca_jax.algorithms.ca._scouts import Scouts, first_scouts
 from rveaca_jax.core import Algorithm, Context, Population, pytree, real_number, static
 from rveaca_jax.kernels import count, marked_rows, run_if, safe_divisor, split_key
 from rveaca_jax.operators import (
-    add_farthest,
     apd_select,
     dominators,
-    extremes,
+    fitted_by_novelty,
     front_and_repeats,
     least_rows,
     least_violating,
@@ -117,7 +116,8 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
         model_key, plan_key = split_key(key)
         pool = state.population.join(offspring, state.archive)
         eligible = least_violating(pool) if context.constrained else pool.mask
-        units = state.units.moved_to(lowered_ideal(state.units.ideal, state.archive, pool, eligible), pool)
+        ideal = lowered_ideal(state.units.ideal, state.archive, pool, eligible, context.constrained)
+        units = state.units.moved_to(ideal, pool)
 
         beaten_by, repeats = dominators(pool.f, eligible)
         undominated = eligible & (beaten_by == 0)
@@ -170,9 +170,7 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
         """(4N,) the `ends` and APD's winners, thinned or topped up by novelty to at most N."""
         n, origin = self.pop_size, jnp.zeros_like(y[0])
         winners = apd_select(y, model.directions, progress, candidates, alpha=self.alpha, ideal=origin)
-        too_many = count(winners | ends) > n
-        kept = ends | jnp.where(too_many, extremes(y, winners, n - n // 2), winners)
-        return add_farthest(y, kept, jnp.where(too_many, winners, candidates), n)
+        return fitted_by_novelty(y, n, winners, candidates, n - n // 2, ends)
 
     def _filled(
         self, pool: Population, survivors: Array, rank: Array, constrained: bool

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rveaca_jax.core import Population, masked_max, masked_min, pytree, where_rows
-from rveaca_jax.kernels import count, row_maxima, row_sums, safe_divisor
+from rveaca_jax.kernels import count, row_maxima, row_sums, run_if, safe_divisor
 from rveaca_jax.operators import not_far
 
 _FOLLOWING_RATE = 0.2
@@ -72,11 +72,15 @@ class Units:
         They are far behind the best, in units of the first ranges, which they cannot stretch; and they are at
         most a fifth of the first rows, which `new` marks.
         """
-        y = (f - self.ideal) / safe_divisor(self.first)
-        largest = jnp.sort(jnp.where(new, row_maxima(y[: new.size]), jnp.inf))
-        usual = largest[(_FOCUS_KEEPS * count(new)).astype(jnp.int32)]
-        radius = jnp.maximum(jnp.maximum(_FOCUS_RADIUS * largest[0], _LEAST_RADIUS), usual)
-        return _within_reach(y, front, jnp.where(progress < _FOCUS_UNTIL, radius, jnp.inf))
+
+        def without_stragglers(front: Array) -> Array:
+            y = (f - self.ideal) / safe_divisor(self.first)
+            largest = jnp.sort(jnp.where(new, row_maxima(y[: new.size]), jnp.inf))
+            usual = largest[(_FOCUS_KEEPS * count(new)).astype(jnp.int32)]
+            radius = jnp.maximum(jnp.maximum(_FOCUS_RADIUS * largest[0], _LEAST_RADIUS), usual)
+            return _within_reach(y, front, radius)
+
+        return run_if(progress < _FOCUS_UNTIL, without_stragglers, front)
 
     def _lenient(self, f: Array) -> Array:
         """`f` (n, M) in units that forgive an objective whose range has shrunk far more than most."""
@@ -93,5 +97,5 @@ def first_units(population: Population, archive: Population) -> Units:
 
 def _within_reach(y: Array, mask: Array, reach: Array | float) -> Array:
     """(n,) the live rows of scaled objectives `y` (n, M) with no value above `reach`; at least the best."""
-    largest = jnp.where(mask, row_maxima(y), jnp.inf)
-    return mask & (largest <= jnp.maximum(reach, largest.min()))
+    largest = row_maxima(y)
+    return mask & (largest <= jnp.maximum(reach, masked_min(largest, mask)))

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import operator
-import os
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -17,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, float_dtype, suggests_options, whole_number
-from rveaca_jax.kernels import form, inside_jit, is_traced
+from rveaca_jax.kernels import form, inside_jit, is_traced, usable_cores
 from rveaca_jax.problems import stack
 from rveaca_jax.run._loop import run_whole, start
 from rveaca_jax.run._result import Result, Status
@@ -107,10 +106,6 @@ def batches_of_runs(
     if devices is None:
         return shape, _on_cores(lanes, wrap, algorithm, int(max_evals), min(n_workers, len(lanes)))
     return shape, _on_devices(lanes, wrap, algorithm, int(max_evals), tuple(devices))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _unwrapped(keys: Any, most: int) -> tuple[Any, Callable[[Any], Array]]:
