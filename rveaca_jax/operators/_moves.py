@@ -99,6 +99,20 @@ def mutate(draw: Array, x: Array, space: Space, index: Any = DISTRIBUTION_INDEX)
     return space.snap(jnp.where(draw < 1, mutated, x))
 
 
+def borrowed_steps(differences: Array, lots: Array, space: Space) -> Array:
+    """(n, D) each row's difference in one variable, as the same share of every variable's range.
+
+    A variable on which all agree has no differences left to leave its basin by, but others still have.
+    Differences and steps are on the linear scale, and `lots` (n, D) are uniform draws.
+    """
+    span = space.to_linear(space.upper) - space.to_linear(space.lower)
+    shares = differences / safe_divisor(span)
+    if (unordered := space.unordered) is not None:
+        shares = jnp.where(unordered, 0, shares)
+    lender = (jnp.abs(shares) * lots**4).argmax(axis=1)  # mostly by chance, but seldom a settled variable
+    return jnp.take_along_axis(shares, lender[:, None], axis=1) * span
+
+
 def vary(noise: Noise, first: Array, second: Array, space: Space) -> Array:
     """One child for each pair of rows (n, D). A parent paired with itself is only mutated."""
     return mutate(noise.mutation, cross(noise.spread, first, second, space), space)

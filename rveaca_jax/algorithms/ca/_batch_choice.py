@@ -42,13 +42,15 @@ def chosen(
         return jnp.sqrt(jnp.where(live[:, None], squares, 1e4).min(axis=0))
 
     plain, turn = jnp.arange(len(new)) >= 3 * len(new) // 4, uniform(key)
+    chance = jnp.exp(pool.log_chance)
+    worth = jnp.where(front, chance, 0)
     from_data = distances(data.points, data.mask[-1])
 
     def choose(i: Array, at: tuple[Array, ...]) -> tuple[Array, ...]:
         gap, from_chosen, left, rows, fresh = at
         novelty = jnp.minimum(from_chosen / (from_data + _SAME_POINT), 1) + 1e-9
-        fall = jnp.where(front, jnp.maximum(jnp.minimum(gap, 10) - jnp.maximum(table, 0), 0), 0).sum(axis=1)
-        gain = jnp.where(left & (gap > _NEGLIGIBLE), fall * novelty * jnp.exp(pool.log_chance), 0)
+        fall = (worth * jnp.maximum(jnp.minimum(gap, 10) - jnp.maximum(table, 0), 0)).sum(axis=1)
+        gain = jnp.where(left & (gap > _NEGLIGIBLE), fall * novelty * chance, 0)
         doubt = pool.doubt * novelty + 1e-9
         lead = jnp.where(pool.gap < UNCOVERED, jnp.minimum(gap - OPTIMISM * pool.doubt, 0), 0) / doubt
         # The logarithm of the expected improvement, but for a slowly varying factor.

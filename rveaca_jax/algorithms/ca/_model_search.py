@@ -1,5 +1,6 @@
 """Evolution on the models: it looks for the predicted front where the evaluated one falls shortest of it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,27 +8,27 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rveaca_jax.algorithms.ca._distrust import ELITE, distrust
 from rveaca_jax.algorithms.ca._evaluated import Evaluated, Seen, new_points
 from rveaca_jax.algorithms.ca._gaussian_process import Posterior, Training, predict, unwarped
 from rveaca_jax.algorithms.ca._shortfall import UNCOVERED, best_rows, least_shortfall, worst_covered
 from rveaca_jax.algorithms.ca._surrogate import columns_of
 from rveaca_jax.algorithms.ca._trust_region import trust_region
-from rveaca_jax.core import Context, Population, masked_max, masked_min, pytree, where_rows
+from rveaca_jax.core import Context, masked_max, masked_min, pytree, where_rows
 from rveaca_jax.kernels import split_key, uniform
-from rveaca_jax.operators import differential_variation, polynomial_mutation, sbx, scale_draw
+from rveaca_jax.operators import borrowed_steps, differential_variation, polynomial_mutation, sbx, scale_draw
 
 GENERATIONS = 20
 OPTIMISM = 0.5
 """Objectives are taken to be this many standard deviations better than predicted."""
 CAUTION = 0.5
-"""Constraints are taken to be this many standard deviations worse."""
+"""A point counts as feasible if its constraints hold even when this many standard deviations worse."""
 
 # Up to here the search aims at the evaluated front's widest gaps. With more objectives those are all at its
 # rim, and the search covers the whole predicted front instead.
 _FEW_OBJECTIVES = 4
-_ELITE = 16  # the best rows, which have the plain children
-_TRUSTED, _USELESS = 0.15, 0.3  # the models' error on them, in units of the parents' spread
-_MOST_DISTRUST = 0.8
+_LEAST_CHANCE = 0.003  # of being feasible; a piece of front that nobody has found yet is a long shot
+_HOPS = 0.3  # of the plain children
 _WORTH_HAVING = 0.01  # a row that adds less to the front does not count towards its ranges
 
 
@@ -60,6 +61,7 @@ class Outlook:
         low, scale: (M,) where the evaluated front begins, and its ranges.
         held, live: (M, n) objectives, and which of these columns candidates have to improve on.
         distrust: the share of points that should be bred without the models.
+        elite: (ELITE, D) their parents.
     """
 
     model: Posterior
@@ -69,6 +71,7 @@ class Outlook:
     held: Array
     live: Array
     distrust: Array
+    elite: Array
 
     def of(self, x: Array, context: Context) -> Candidates:
         n_obj, model = self.low.shape[0], self.model
@@ -101,7 +104,7 @@ def log_normal_cdf(z: Array) -> Array:
 
 
 def outlook_and_parents(
-    evaluated: Evaluated, model: Posterior, data: Training, size: int
+    evaluated: Evaluated, model: Posterior, data: Training, size: int, n_free: Array
 ) -> tuple[Outlook, Array]:
     """The outlook with nothing pending, and the `size` best evaluated points."""
     rows, n_obj = evaluated.rows, evaluated.rows.f.shape[1]
@@ -113,21 +116,12 @@ def outlook_and_parents(
     # Smoothed values are comparable with predictions; a lucky draw of the noise is not.
     smoothed, scale = unwarped(model.smoothed[:n_obj], model.knee[:n_obj, None]), jnp.maximum(high - low, 0.1)
     held = (smoothed - low[:, None]) / scale[:, None]
-    outlook = Outlook(
-        model, data, low, scale, held, rows.feasible, _distrust(model, rows, best, gains, scale)
-    )
+    # Rows at the knee lead where the front is still far off, and the others keep it wide.
+    sums = jnp.where(rows.feasible[best] & jnp.isfinite(gains), (rows.f[best] / scale).sum(axis=1), jnp.inf)
+    elite = rows.x[jnp.concatenate([best[jnp.argsort(sums)[: ELITE // 2]], best[: ELITE // 2]])]
+    share = distrust(model, data, rows, best, jnp.isfinite(gains), n_free)
+    outlook = Outlook(model, data, low, scale, held, rows.feasible, share, elite)
     return outlook, rows.x[best]
-
-
-def _distrust(model: Posterior, rows: Population, best: Array, gains: Array, scale: Array) -> Array:
-    """It grows with the error that the models make on the `best` rows when each is left out."""
-    n_obj, live = scale.shape[0], jnp.isfinite(gains)[:, None]
-    f, predicted = rows.f[best], unwarped(model.left_out[:n_obj, best].T, model.knee[:n_obj])
-    n, n_elite = jnp.maximum(live.sum(), 1), jnp.maximum(live[:_ELITE].sum(), 1)
-    spread = jnp.where(live, jnp.abs(f - jnp.where(live, f, 0).sum(axis=0) / n), 0).sum(axis=0) / n
-    error = jnp.where(live, jnp.abs(predicted - f), 0)[:_ELITE].sum(axis=0) / n_elite
-    misfit = (error / (spread + 1e-9)).mean()
-    return jnp.clip((misfit - _TRUSTED) / (_USELESS - _TRUSTED), 0, 1) * _MOST_DISTRUST
 
 
 def searched(
@@ -138,7 +132,7 @@ def searched(
     sample_key, loop_key, region_key = split_key(key, 3)
     sample = new_points(sample_key, context, seen, n)
     region = trust_region(
-        region_key, outlook.model, outlook.data, outlook.low.size, sample, parents[:_ELITE], space
+        region_key, outlook.model, outlook.data, outlook.low.size, sample, parents[:ELITE], space
     )
 
     def generation(t: Array, at: tuple[Candidates, Array, Array]) -> tuple[Candidates, Array, Array]:
@@ -146,14 +140,14 @@ def searched(
         members = jax.tree.map(lambda leaf: leaf[rows], pool)
         # The parents and the sample are the first two broods. The last is half sample, half plain children.
         last = t == GENERATIONS + 2
-        x = _children(
-            jax.random.fold_in(loop_key, t), jnp.where(last, parents, members.x), last, region, context
-        )
+        mates = jnp.where(last, parents.at[:ELITE].set(outlook.elite), members.x)
+        x = _children(jax.random.fold_in(loop_key, t), mates, last, region, context)
         x = jnp.where(t == 0, parents, where_rows((t == 1) | (last & (jnp.arange(n) < n // 2)), sample, x))
         pool = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), members, outlook.of(x, context))
         live = jnp.where(t == 0, jnp.arange(2 * n) >= n, (t < GENERATIONS // 2) | seen.is_new(space, pool.x))
         gap = pool.gap if pool.f.shape[1] <= _FEW_OBJECTIVES else jnp.full_like(pool.gap, UNCOVERED)
-        return pool, *worst_covered(pool.f.T, gap, pool.violation, live, n)
+        hopeless = jnp.maximum(math.log(_LEAST_CHANCE) - pool.log_chance, 0)
+        return pool, *worst_covered(pool.f.T, gap, hopeless, live, n, jnp.exp(pool.log_chance / 2))
 
     shapes = jax.eval_shape(lambda x: outlook.of(x, context), jnp.concatenate([parents, parents]))
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
@@ -168,14 +162,19 @@ def _children(
     """Children of rows that are ordered best first.
 
     On the models, half come from crossover and half from differences, in long strides. `plain` children are
-    RVEA-CA's, of the best few.
+    those of the best few, by crossover and mutation or by a hop in one variable.
     """
     n, space = x.shape[0], context.space
-    mating_key, cross_key, move_key, mutation_key, repair_key = split_key(key, 5)
-    u = uniform(mating_key, 3, n)
-    base, first, second = x[scale_draw(u.at[0].multiply(u[0]), jnp.where(plain, _ELITE, n))]
+    mating_key, cross_key, move_key, mutation_key, repair_key, hop_key = split_key(key, 6)
+    u = uniform(mating_key, 6, n)
+    base, first, second = x[scale_draw(u[:3].at[0].multiply(u[0]), jnp.where(plain, ELITE, n))]
     crossed = sbx(cross_key, base, first, space, distribution_index=jnp.where(plain, 20, 5))
     moved = differential_variation(move_key, base, first, second, space, crossover_rate=0.5)
     children = where_rows(plain | (jnp.arange(n) % 2 == 0), crossed, moved)
-    mutated = polynomial_mutation(mutation_key, children, space, distribution_index=jnp.where(plain, 20, 10))
-    return context.admissible(repair_key, region(mutated))
+    children = polynomial_mutation(mutation_key, children, space, distribution_index=10)
+
+    lots = jnp.where(space.upper > space.lower, space.uniform(hop_key, n), 1)
+    a, b = space.to_linear(x[scale_draw(u[3:5], n)])
+    hopped = space.from_linear(space.to_linear(base) + borrowed_steps(a - b, lots, space))
+    hopped = jnp.where(lots == lots.min(axis=1, keepdims=True), hopped, base)
+    return context.admissible(repair_key, region(where_rows(plain & (u[5] < _HOPS), hopped, children)))

@@ -11,7 +11,7 @@ from rveaca_jax.algorithms.ca._plan import AVERAGE, CROSS, MUTATE, SHIFT, SHIFT_
 from rveaca_jax.algorithms.ca._scouts import Scouts, layout
 from rveaca_jax.core import Population, Space
 from rveaca_jax.kernels import count, exp2, safe_divisor, split_key, total, uniform
-from rveaca_jax.operators import cross, draw_noise, draw_rows, mutate, scale_draw
+from rveaca_jax.operators import borrowed_steps, cross, draw_noise, draw_rows, mutate, scale_draw
 
 _NEIGHBOURS = 0.15  # of the scouts
 _ANY_MATE, _ANY_HELPERS, _MEMBER_AS_MATE = 0.9, 0.15, 0.2  # chances that a scout looks past its neighbours
@@ -89,7 +89,7 @@ def _moved(key: Array, everyone: Population, rows: Array, scouts: Scouts, plan: 
     factor = jnp.where((move == SHIFT_FEW) & (chance < 0.8), 1, 0.1 + 0.9 * amount)
     borrows = (move == SHIFT_FEW) & (loan < _BORROWED)
     shifts = (move != SHIFT_FEW) | (~borrows & (lots < _FEW)) | (lots == lots.min(axis=1, keepdims=True))
-    step = jnp.where(borrows, _borrowed(a - b, lots, high - low, space), factor * (a - b))
+    step = jnp.where(borrows, borrowed_steps(a - b, lots, space), factor * (a - b))
     moved = jnp.where(shifts, here + step, here)
     if scouts.tolerance is not None:
         back = _way_back(scouts.tolerance, everyone, rows, factor[:, 0], chance[:, 0])
@@ -112,18 +112,6 @@ def _moved(key: Array, everyone: Population, rows: Array, scouts: Scouts, plan: 
             unordered, jnp.where(shifts & (a != b) & (lots < factor), first_helper, parent), moved
         )
     return space.snap(moved)
-
-
-def _borrowed(differences: Array, lots: Array, span: Array, space: Space) -> Array:
-    """(n, D) each row's difference in one variable, as the same share of every variable's `span`.
-
-    A variable on which all agree has no differences left to leave its basin by, but others still have.
-    """
-    shares = differences / safe_divisor(span)
-    if (unordered := space.unordered) is not None:
-        shares = jnp.where(unordered, 0, shares)
-    lender = (jnp.abs(shares) * lots**4).argmax(axis=1)  # mostly by chance, but seldom a settled variable
-    return jnp.take_along_axis(shares, lender[:, None], axis=1) * span
 
 
 def _way_back(tolerance: Tolerance, everyone: Population, rows: Array, factor: Array, depth: Array) -> Array:

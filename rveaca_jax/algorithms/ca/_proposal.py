@@ -46,7 +46,7 @@ def proposal(
     space, seen = context.space, evaluated.seen
     data, _ = training_of(evaluated.rows, evaluated.n_rows, space)
     size = BLOCK * -(-2 * n // BLOCK)
-    outlook, parents = outlook_and_parents(evaluated, posterior(settings, data), data, size)
+    outlook, parents = outlook_and_parents(evaluated, posterior(settings, data), data, size, space.n_free)
     if context.noisy:  # errors are then no sign of a poor model
         outlook = replace(outlook, distrust=jnp.zeros_like(outlook.distrust))
     if pending is not None:

@@ -51,6 +51,7 @@ class RveaCaGpState:
 @pytree
 class RveaCaGp(Algorithm[RveaCaGpState]):
     name: ClassVar[str] = "RVEA-CA-GP"
+    revision: ClassVar[int] = 2
     keeps_constraint_values: ClassVar[bool] = True
     avoids_repeats: ClassVar[bool] = True
     learns_from_all_points: ClassVar[bool] = True

@@ -29,17 +29,19 @@ def least_shortfall(held: Array, live: Array, targets: Array) -> Array:
     return jnp.minimum(gaps.min(axis=0), UNCOVERED)
 
 
-def worst_covered(f: Array, gap: Array, violation: Array, live: Array, size: int) -> tuple[Array, Array]:
+def worst_covered(
+    f: Array, gap: Array, violation: Array, live: Array, size: int, weight: Array | float = 1
+) -> tuple[Array, Array]:
     """`size` rows, each the one that those before it fall shortest of, and these shortfalls.
 
-    `gap` (n,) is the shortfall to begin with. Rows with a positive shortfall come first and are the front.
+    `gap` (n,) is the shortfall to begin with. Rows with a positive one, times `weight`, are the front.
     Dominated rows follow with -1 to 0, then infeasible ones by violation, and then rows not `live` with -inf.
     """
     index = jnp.arange(gap.shape[0], dtype=jnp.int32)
     gap = jnp.minimum(gap, UNCOVERED / 2 - jnp.clip(total(split(f)), -1e3, 1e3))  # begin at the knee
 
     def squashed(gap: Array) -> Array:
-        return jnp.where(gap < 0, gap / (1 - gap), gap)
+        return jnp.where(gap < 0, gap / (1 - gap), gap * weight)
 
     def take(i: Array, at: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         score, rows, gains = at
