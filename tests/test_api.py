@@ -75,7 +75,7 @@ def test_the_docstring_is_complete(name, value):
 
 
 @each_public_name
-def test_its_examples_run(name, value, tmp_path, monkeypatch):
+def test_its_examples_run(name, value, tmp_path, monkeypatch, unoptimised):
     monkeypatch.chdir(tmp_path)
     runner, report = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS), []
     scope = {"__name__": "__main__", "rv": rv, "jax": jax, "jnp": jnp, "np": np}

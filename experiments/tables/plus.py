@@ -88,7 +88,7 @@ def yardstick_summary():
             "Above 1.1": above or "none",
         }
 
-    return markdown(row(group) for group in ("cases", "frozen"))
+    return markdown(row(group) for group in ("cases", "development", "frozen"))
 
 
 def coco():

@@ -79,3 +79,15 @@ def speed_lanes():
         }
         for row in _rows("lanes")
     )
+
+
+def speed_ways():
+    return markdown(
+        {
+            "Call": row["name"],
+            "First call, s": f"{row['first']:.1f}",
+            "Run, s": f"{row['seconds']:.2f}",
+            "IGD+": f"{row['igd_plus']:.4f}",
+        }
+        for row in _rows("ways")
+    )

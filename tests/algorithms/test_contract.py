@@ -174,7 +174,7 @@ def assert_on_the_constrained_front(solutions):
     assert np.linalg.norm(solutions.f[feasible], axis=1).min() < 2.5  # 2.28 on the constrained front
 
 
-def test_junk_in_masked_rows_changes_nothing_in_float64(name):
+def test_junk_in_masked_rows_changes_nothing_in_float64(name, unoptimised):
     with jax.enable_x64():
         job = switched_job(name, budget=12 * POP_SIZE)
         clean, *others = (jax.device_get(compiled_with_junk(job, junk, 0.3)) for junk in JUNK)
@@ -183,7 +183,7 @@ def test_junk_in_masked_rows_changes_nothing_in_float64(name):
     chex.assert_trees_all_equal(clean, *others)
 
 
-def test_constraints_are_honoured_or_refused_by_name(name):
+def test_constraints_are_honoured_or_refused_by_name(name, unoptimised):
     algorithm = rv.algorithms.get(name, pop_size=POP_SIZE)
     if algorithm.handles_constraints:
         with jax.enable_x64():

@@ -12,7 +12,10 @@ import pytest
 
 import rveaca_jax as rv
 from rveaca_jax.algorithms import Context, Population, Space
+from rveaca_jax.algorithms.ca._distrust import distrust
 from rveaca_jax.algorithms.ca._evaluated import Evaluated
+from rveaca_jax.algorithms.ca._gaussian_process import first_settings, posterior, warped
+from rveaca_jax.algorithms.ca._surrogate import training_of
 from rveaca_jax.algorithms.ca._trust_region import confined
 from rveaca_jax.kernels import compiled
 
@@ -39,6 +42,7 @@ CASES = {
     "noisy": lambda x: (circle(x) + 0.05 * jnp.sin(1e5 * x[0] + 1e7 * x[1] + jnp.arange(2)), -1.0),
     "constrained": lambda x: (circle(x), 0.6 - x[0]),
     "violation only": lambda x: (circle(x), jnp.maximum(0.6 - x[0], 0)),
+    "two pieces": lambda x: (circle(x), jnp.minimum(x[0] - 0.3, 8 * jnp.abs(x[0] - 0.83) - 0.1)),
     "hardly feasible": lambda x: (circle(x), (x[0] - 0.8) ** 2 + (jnp.log10(x[1]) + 3) ** 2 / 16 - 0.002),
 }
 SIGNS = np.array([1, -1], np.float32)
@@ -115,6 +119,38 @@ def test_a_constraint_is_learned(case):
     result, rows = solved(case)
     assert (rows.x[16:, 0] >= 0.6).mean() > 0.7  # 40% of the space
     assert igd_plus(result, 0.6) < 0.02
+
+
+def test_a_piece_of_front_that_the_first_sample_missed_is_found():
+    in_piece = [solved("two pieces", seed)[1] for seed in range(5)]
+    missed = [found for rows in in_piece if not (found := rows.feasible & (rows.x[:, 0] > 0.5))[:16].any()]
+    assert len(missed) >= 2
+    assert np.mean([found.any() for found in missed]) > 0.5
+
+
+def test_models_that_are_right_only_on_the_best_rows_are_distrusted():
+    x = np.random.default_rng(0).random((64, 2), np.float32)
+    smooth = np.column_stack([x[:, 0], 1 - x[:, 0]]) + x[:, 1:]
+    rough = smooth + (x[:, 1:] > 0.6) * np.random.default_rng(1).random((64, 2), np.float32)
+
+    @compiled
+    def share(f, n_free):
+        rows = Population(x, f, jnp.zeros(64), jnp.ones(64, bool))
+        data, _ = training_of(rows, jnp.int32(64), Space(jnp.zeros(2), jnp.ones(2)))
+        model = posterior(first_settings(3, 2, jnp.float32(2)), data)
+        exact = jnp.where(x[:, 1] < 0.6, warped(data.values, model.knee[:, None]), model.left_out)
+        rows, best = replace(rows, f=data.values[:2].T), np.argsort(x[:, 1])[:16]
+        return distrust(replace(model, left_out=exact), data, rows, best, jnp.ones(16, bool), n_free)
+
+    assert share(smooth, 2) == 0
+    assert share(rough, 2) > 0.5
+    assert share(rough, 30) == 0  # 64 rows say little about so many variables
+
+
+def test_a_scan_over_step_equals_minimize():
+    start = rv.init(0, problem_of("circle"), ALGORITHM, max_evals=BUDGET)
+    run = compiled(lambda run: jax.lax.scan(lambda run, _: (rv.step(run), None), run, length=20)[0])(start)
+    np.testing.assert_array_equal(rv.result(run).x, solved()[0].x)
 
 
 def test_a_small_feasible_region_is_found():

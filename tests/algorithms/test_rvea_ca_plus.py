@@ -11,7 +11,7 @@ import rveaca_jax as rv
 from rveaca_jax.algorithms import Context, Population
 from rveaca_jax.algorithms.ca._feasibility import filled_up
 from rveaca_jax.algorithms.ca._scouts import first_scouts
-from rveaca_jax.operators import dominators
+from rveaca_jax.operators import borrowed_steps, dominators
 
 N, BUDGET, SEEDS = 40, 8_000, range(3)
 MET = -1.0
@@ -99,6 +99,26 @@ def test_equalities_leave_a_whole_front():
 
 def test_an_infeasible_barrier_is_crossed():
     assert median_igd_plus(barrier, np.linspace([0, 0.9, 0.9], [1, 0.9, 0.9], 20)) < 0.03
+
+
+def test_variables_that_have_settled_in_other_basins_get_out():
+    best = np.random.default_rng(0).uniform(0.2, 0.8, 20)
+
+    def rugged(x):
+        """Each variable has ten basins, and one of them in the next basin adds 0.01 to the depth."""
+        z = x[1:] - best
+        return jnp.stack([x[0], 1 - x[0]]) + (z * z + 1 - jnp.cos(20 * jnp.pi * z)).sum()
+
+    problem = rv.problem(rugged, 0, 1, n_var=21)
+    runs = [rv.minimize(seed, problem, rv.rvea_ca_plus(100), max_evals=20_000) for seed in SEEDS]
+    assert np.median([(np.asarray(run.f)[run.mask].sum(axis=1).min() - 1) / 2 for run in runs]) < 0.03
+
+
+def test_a_step_is_borrowed_as_a_share_of_the_range_and_never_from_a_label():
+    labels = jnp.array([False, False, True])
+    space = rv.Space(jnp.zeros(3), jnp.array([10.0, 200, 4]), labels, labels)
+    steps = jax.jit(borrowed_steps)(jnp.array([[-1.0, 0, 4], [0, 50, 0]]), jnp.full((2, 3), 0.5), space)
+    np.testing.assert_allclose(steps[:, :2], [[-1, -20], [2.5, 50]], rtol=1e-6)
 
 
 def test_a_tour_of_points_on_a_circle_goes_round_it():

@@ -82,3 +82,13 @@ def test_nested_lanes_over_seeds_and_settings_equal_single_runs(outer):
         lanes, jnp.array([[solve(key, a) for a in alphas] for key in keys]), atol=1e-6
     )
     assert not np.array_equal(lanes[0, 0], lanes[0, 2])
+
+
+def test_a_users_jit_with_xlas_own_code_generator_gives_the_runs_of_minimize():
+    def solve(key):
+        return rv.minimize(key, DTLZ2, rv.rvea_ca(40), max_evals=800).f
+
+    defaults = {"xla_cpu_use_fusion_emitters": True} if jax.__version_info__ < (0, 11) else {}
+    keys = jax.random.split(jax.random.key(0), 2)
+    lanes = jax.jit(jax.vmap(solve), compiler_options=defaults)(keys)
+    np.testing.assert_allclose(lanes, [solve(key) for key in keys], atol=1e-5)

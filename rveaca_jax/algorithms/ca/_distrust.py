@@ -20,10 +20,12 @@ def distrust(
 ) -> Array:
     """The share of points that should be bred without the models. `live` marks the real rows among `best`.
 
-    The error on the best rows is not enough: on a local front the models are right, and know no way out.
+    The error on the best rows misleads both ways, so that on all rows bounds it. On a local front the models
+    are right and know no way out, and at the far ends of a good front they are wrong and still useful.
     """
-    overall = jnp.where(data.n_rows >= _ROWS_PER_VARIABLE * n_free, _overall_error(model, data, rows), 0)
-    misfit = jnp.maximum(_elite_error(model, rows, best, live[:, None]), overall)
+    misfit, overall = _elite_error(model, rows, best, live[:, None]), _overall_error(model, data, rows)
+    has_data = data.n_rows >= _ROWS_PER_VARIABLE * n_free
+    misfit = jnp.where(has_data, jnp.clip(misfit, overall, 1.5 * overall), misfit)
     return jnp.clip((misfit - _TRUSTED) / (_USELESS - _TRUSTED), 0, 1) * _MOST_DISTRUST
 
 

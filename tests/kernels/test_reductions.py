@@ -1,0 +1,19 @@
+import jax
+import numpy as np
+import pytest
+from jax import lax
+
+import rveaca_jax as rv
+from rveaca_jax.kernels import count, reduced
+
+
+@pytest.mark.parametrize("n", [32, 33, 34])
+def test_every_entry_counts_once(n):
+    np.testing.assert_array_equal(count(np.tri(n, dtype=bool)), np.arange(1, n + 1))
+    np.testing.assert_array_equal(reduced(lax.max, np.diag(np.arange(n)) - 99, -99), np.arange(n) - 99)
+
+
+def test_the_gradient_of_a_masked_minimum_goes_to_the_least_live_row():
+    values, live = np.arange(41.0), np.arange(41) > 24
+    slope = jax.jit(jax.grad(rv.operators.masked_min))(np.where(live, values, np.nan), live)
+    np.testing.assert_array_equal(slope, values == 25)
