@@ -3,7 +3,14 @@
 from rveaca_jax.kernels._ca import MOST_UNROLLED, YEAR, correntropy, tuned_ca
 from rveaca_jax.kernels._cache import enable_compilation_cache
 from rveaca_jax.kernels._compile import compiled, usable_cores
-from rveaca_jax.kernels._forms import accelerator_forms, form, lane_by_lane, most_of_any_lane, serial_or_wide
+from rveaca_jax.kernels._forms import (
+    accelerator_forms,
+    form,
+    lane_by_lane,
+    most_of_any_lane,
+    serial_or_wide,
+    unfused,
+)
 from rveaca_jax.kernels._loops import fused_for, fused_while, get, put, run_if
 from rveaca_jax.kernels._marks import count, first_least_in_group, least_in_group, marked_rows
 from rveaca_jax.kernels._pairs import reduce_pairs

@@ -21,8 +21,6 @@ def usable_cores() -> int:
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
-    # Barriers then last until fusion, which would otherwise compute a result anew for each of its readers.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
     # XLA's own choice is 32 pieces, however few cores there are to compile them.
     "xla_cpu_parallel_codegen_split_count": min(usable_cores(), 32),
 }

@@ -13,11 +13,12 @@ import jax
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from rveaca_jax.kernels._one_kernel import as_one_kernel
+from rveaca_jax.kernels._one_kernel import MARK_HELPS, as_one_kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 SERIAL, WIDE = "serial", "wide"
+_FEW_ROWS = 32  # they gain nothing from `unfused`, and may be in a loop that is one kernel already
 
 form = jax.make_user_context(None)
 """The one form to trace. With None the platform is not known yet: both are traced, and lowering picks."""
@@ -44,6 +45,17 @@ def serial_or_wide(serial: Callable[..., Any], wide: Callable[..., Any], *argume
     `put`, and hold no scatter, sort, matrix product or large reduction.
     """
     return _in_form(form.value, lambda *given: as_one_kernel(serial, given), wide, arguments)
+
+
+def unfused(rows: Array, change: Callable[[Array], Array] = lambda values: values) -> Array:
+    """An elementwise `change` of `rows` (n, ...) as one flat CPU kernel. It may pass no gradient.
+
+    XLA would compute `rows` anew for each reader, in loops over short rows that it does not vectorise.
+    """
+    if len(rows) < _FEW_ROWS or not MARK_HELPS or form.value == WIDE:
+        return change(rows)
+    closed, arguments, rebuild = closure_free(change, rows.reshape(-1))
+    return rebuild(serial_or_wide(closed, closed, *arguments)).reshape(rows.shape)
 
 
 def lane_by_lane(function: F) -> F:

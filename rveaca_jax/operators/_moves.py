@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rveaca_jax.core import Space, pytree
-from rveaca_jax.kernels import bits_at, safe_divisor, to_uniform
+from rveaca_jax.kernels import bits_at, safe_divisor, to_uniform, unfused
 from rveaca_jax.operators._permutations import cross_orders, reorder
 
 DISTRIBUTION_INDEX = 20
@@ -29,8 +29,7 @@ class Noise:
 
 def _root(base: Array, index: Any) -> Array:
     # `**` would call the C library once per element; exp and log are vectorised.
-    flat = lax.optimization_barrier(base.reshape(-1))
-    return lax.optimization_barrier(jnp.exp(jnp.log(flat) / (index + 1))).reshape(base.shape)
+    return jnp.exp(jnp.log(base) / (index + 1))
 
 
 def _bits(key: Array, space: Space, n: int, stream: int) -> Array:
@@ -82,13 +81,13 @@ def mutate(draw: Array, x: Array, space: Space, index: Any = DISTRIBUTION_INDEX)
     """Mutation with the `mutation` draws of some `Noise`."""
     if space.permutation:
         return reorder(draw, x)
-    x = lax.optimization_barrier(x)
     low, here, high = map(space.to_linear, (space.lower, x, space.upper))
     u = jnp.minimum(draw, 1)
     down = u <= 0.5
     room = jnp.where(down, here - low, high - here) / safe_divisor(high - low)
     weight = jnp.where(down, 2 * u, 2 - 2 * u)
-    step = (high - low) * (1 - _root(weight + (1 - weight) * (1 - room) ** (index + 1), index))
+    base = weight + (1 - weight) * (1 - room) ** (index + 1)
+    step = (high - low) * (1 - unfused(base, lambda base: _root(base, index)))
     mutated = space.from_linear(here + jnp.where(down, -step, step))
     if (spacing := space.spacing) is not None and (unordered := space.unordered) is not None:
         # A step that rounds to nothing would freeze variables with few values.

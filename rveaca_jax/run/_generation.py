@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rveaca_jax.core import Context, Population, pytree
-from rveaca_jax.kernels import fused_while, get, run_if, split_key, strongly_typed
+from rveaca_jax.kernels import fused_while, get, run_if, split_key, strongly_typed, unfused
 from rveaca_jax.run._evaluation import admissible, counted, evaluate, shown_to_algorithm
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._monitor import check_stagnation, record_if_due
@@ -109,7 +109,7 @@ def _ask(job: Job, run: RunState, keys: Keys) -> tuple[RunState, Array]:
         x = run_if(due, lambda x: refiner.propose(ask_key, job.problem, run.state.population, n), x)
         spent = run.tally.n_gradients + due.astype(jnp.int32) * cost
         run = replace(run, tally=replace(run.tally, n_gradients=spent))
-    return run, lax.optimization_barrier(lax.stop_gradient(admissible(repair_key, job.problem, x)))
+    return run, unfused(lax.stop_gradient(admissible(repair_key, job.problem, x)))
 
 
 def _tell(job: Job, run: RunState, keys: Keys, offspring: Population) -> RunState:

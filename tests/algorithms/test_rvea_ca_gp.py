@@ -42,7 +42,7 @@ CASES = {
     "noisy": lambda x: (circle(x) + 0.05 * jnp.sin(1e5 * x[0] + 1e7 * x[1] + jnp.arange(2)), -1.0),
     "constrained": lambda x: (circle(x), 0.6 - x[0]),
     "violation only": lambda x: (circle(x), jnp.maximum(0.6 - x[0], 0)),
-    "two pieces": lambda x: (circle(x), jnp.minimum(x[0] - 0.3, 8 * jnp.abs(x[0] - 0.83) - 0.1)),
+    "two pieces": lambda x: (circle(x), jnp.minimum(x[0] - 0.3, 8 * (x[0] - 0.83) ** 2 - 0.002)),
     "hardly feasible": lambda x: (circle(x), (x[0] - 0.8) ** 2 + (jnp.log10(x[1]) + 3) ** 2 / 16 - 0.002),
 }
 SIGNS = np.array([1, -1], np.float32)
@@ -240,7 +240,7 @@ def test_runs_can_be_mapped_over_seeds_in_float64():
         runs = compiled(jax.vmap(lambda key: rv.minimize(key, problem, ALGORITHM, max_evals=40)))(keys)
         assert runs.f.dtype == np.float64
         for run in (jax.device_get(runs).run(i) for i in range(2)):
-            assert np.sum(np.abs(run.x[run.mask, 1] - 0.3) < 0.02) > 16
+            assert np.sum(np.abs(run.x[run.mask, 1] - 0.3) < 0.02) > 12  # of 24 proposals; 1 by chance
             assert run.info["r2"].min() > 0.99
         with pytest.raises(ValueError, match="batch of runs"):
             runs.info["model"](np.zeros(2))

@@ -4,13 +4,13 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from rveaca_jax.algorithms.ca._feasibility import Tolerance
 from rveaca_jax.algorithms.ca._plan import AVERAGE, CROSS, MUTATE, SHIFT, SHIFT_FEW, SLIDE, Plan
 from rveaca_jax.algorithms.ca._scouts import Scouts, layout
 from rveaca_jax.core import Population, Space
-from rveaca_jax.kernels import count, exp2, safe_divisor, split_key, total, uniform
+from rveaca_jax.kernels import count, exp2, safe_divisor, split_key, total, unfused, uniform
 from rveaca_jax.operators import borrowed_steps, cross, draw_noise, draw_rows, mutate, scale_draw
 
 _NEIGHBOURS = 0.15  # of the scouts
@@ -59,7 +59,7 @@ def children_of(
     child = jnp.where(move == CROSS, cross(noise.spread, parent, mate, space), parent)
     if not space.permutation:
         child = jnp.where(move >= SHIFT, _moved(move_key, everyone, rows, scouts, plan, space), child)
-    child = lax.optimization_barrier(child)  # it has many readers, and each would compute it
+    child = unfused(child)
     clone = (child == parent).all(axis=1, keepdims=True) | (child == mate).all(axis=1, keepdims=True)
     if space.permutation:
         return jnp.where(clone | (chance < 0.5), mutate(noise.mutation, child, space), child)
