@@ -130,13 +130,25 @@ def run_optuna(sampler, seed, problem, evaluate, budget):
 
 
 def run_tpe(*arguments):
-    """With moocore's hypervolume in place of Optuna's own, which gives the same but would take hours."""
+    """The same trials, sooner: with moocore's hypervolume, and one ranking for all variables."""
+    from optuna._hypervolume import hssp
+    from optuna.samplers._tpe import sampler
+
+    split, splits = sampler._split_trials, {}
+
+    def split_once(study, trials, n_below):
+        if len(trials) not in splits:
+            splits[len(trials)] = split(study, trials, n_below)
+        return splits[len(trials)]
 
     def hypervolume(points, reference, assume_pareto=False):
         return moocore.hypervolume(points, ref=reference)
 
-    with mock.patch("optuna._hypervolume.hssp.compute_hypervolume", hypervolume):
-        run_optuna(optuna.samplers.TPESampler, *arguments)
+    with (
+        mock.patch.object(hssp, "compute_hypervolume", hypervolume),
+        mock.patch.object(sampler, "_split_trials", split_once),
+    ):
+        run_optuna(sampler.TPESampler, *arguments)
 
 
 def our_sampler(seed):
