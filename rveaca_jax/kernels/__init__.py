@@ -19,11 +19,13 @@ from rveaca_jax.kernels._reductions import reduced
 from rveaca_jax.kernels._tracing import inside_jit, is_differentiated, is_traced, strongly_typed
 from rveaca_jax.kernels._vectors import (
     LANES,
+    Point,
     as_columns,
     bits_of,
     exp2,
     first_max,
     fold_lanes,
+    fold_objectives,
     larger,
     order_key,
     pad_to_lanes,

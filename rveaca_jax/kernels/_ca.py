@@ -16,6 +16,7 @@ from rveaca_jax.kernels._loops import get, put
 from rveaca_jax.kernels._vectors import LANES, exp2, first_max, fold_lanes, split, total
 
 MOST_UNROLLED = 32  # dimensions; more would take long to compile
+_BLOCK = LANES // 2  # nodes at a time: with so much arithmetic, LLVM vectorises this short a loop too
 YEAR = 720_720  # an age of 1: it divides evenly by the degrees up to 15, and into even numbers
 
 _slice = functools.partial(lax.dynamic_slice, allow_negative_indices=False)
@@ -80,10 +81,10 @@ def _two_nearest(fit: _Fit, point: Array, index_bits: int) -> tuple[Array, Array
 
     def compare_block(at: tuple[Array, Array]) -> tuple[Array, Array]:
         start, known = at
-        index = start + lax.iota(jnp.int32, LANES)
-        keys = _key(_similarities(fit.columns, start, LANES, point, bandwidth))
+        index = start + lax.iota(jnp.int32, _BLOCK)
+        keys = _key(_similarities(fit.columns, start, _BLOCK, point, bandwidth))
         keys = jnp.where(index < fit.n_nodes, (keys | index_bits) - index.astype(keys.dtype), 0)
-        return start + LANES, _update(known, keys, (start,))
+        return start + _BLOCK, _update(known, keys, (start,))
 
     start = jnp.int32(0), jnp.zeros(fit.wins.size, f"uint{8 * point.dtype.itemsize}")
     keys = lax.while_loop(lambda at: at[0] < fit.n_nodes, compare_block, start)[1]

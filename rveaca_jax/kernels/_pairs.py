@@ -1,6 +1,6 @@
 """Reductions over all pairs of rows, which is where a generation spends most of its time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,12 +11,12 @@ from rveaca_jax.kernels._forms import serial_or_wide
 from rveaca_jax.kernels._loops import get, put
 from rveaca_jax.kernels._marks import list_marked
 from rveaca_jax.kernels._reductions import reduced
-from rveaca_jax.kernels._vectors import split
+from rveaca_jax.kernels._vectors import Point, split
 
 _TILE = 128  # targets at a time: with 20 objectives they still fit the first-level cache
 _BLOCK = 32  # sources at a time in the wide form: the most that XLA reduces in the kernel that computes them
 
-Pair = Callable[[Sequence[Array], Sequence[Array], Any, Any], Array]
+Pair = Callable[[Point, Point, Any, Any], Array]
 
 
 def reduce_pairs(
@@ -67,7 +67,7 @@ def reduce_pairs(
 
             def add_source(i: Array, result: Array) -> Array:
                 source, per_source = jax.tree.map(lambda leaf: get(leaf, get(rows, i)), (sources, data[0]))
-                return combine(result, pair(split(source), split(columns), per_source, per_target))
+                return combine(result, pair(source, columns, per_source, per_target))
 
             return put(
                 results, tile, lax.fori_loop(jnp.int32(0), n_rows, add_source, jnp.full(_TILE, neutral))

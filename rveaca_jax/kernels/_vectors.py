@@ -8,9 +8,15 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 LANES = 64  # the shortest loop that LLVM vectorises; it unrolls shorter ones into scalar code
+_PASS = 4  # objectives at a time
+
+Point = Array | Sequence[Array]
+"""M coordinates, each of which may be an array."""
+_Binary = Callable[[Array, Array], Array]
 
 
 def total(terms: Iterable[Array]) -> Array:
@@ -38,9 +44,29 @@ def split(columns: Array) -> list[Array]:
     return [lax.index_in_dim(columns, m, keepdims=False) for m in range(columns.shape[0])]
 
 
-def squared_gap(a: Sequence[Array], b: Sequence[Array]) -> Array:
+def fold_objectives(combine: _Binary, term: _Binary, a: Point, b: Point) -> Array:
+    """`term(a[m], b[m])` for each objective m, combined in that order.
+
+    Lists are unrolled. Arrays (M, ...) of many objectives are taken a few at a time, which is for hot loops:
+    a processor overlaps short chains of operations, and has to wait on long ones.
+    """
+    n_passes = (len(a) - 2) // _PASS  # the first two go together, or a sum would round differently
+    if isinstance(a, Sequence) or isinstance(b, Sequence) or n_passes < 2:
+        return functools.reduce(combine, map(term, a, b))
+    head, sides = len(a) - n_passes * _PASS, (a, b)
+
+    def add_pass(turn: Array, result: Array) -> Array:
+        first = head + turn * _PASS
+        parts = (lax.dynamic_slice_in_dim(side, first, _PASS, allow_negative_indices=False) for side in sides)
+        return functools.reduce(combine, map(term, *parts), result)
+
+    start = functools.reduce(combine, map(term, a[:head], b[:head]))
+    return lax.fori_loop(jnp.int32(0), jnp.int32(n_passes), add_pass, start)
+
+
+def squared_gap(a: Point, b: Point) -> Array:
     """The squared Euclidean distance between points given as M arrays that broadcast."""
-    return total(lax.square(a_m - b_m) for a_m, b_m in zip(a, b, strict=True))
+    return fold_objectives(operator.add, lambda a_m, b_m: lax.square(a_m - b_m), a, b)
 
 
 def bits_of(values: Array) -> Array:
@@ -71,7 +97,9 @@ def first_max(values: Array, mask: Array | bool) -> Array:
     keys = order_key(jnp.where(mask, values, -jnp.inf))
     n = keys.shape[0]
     largest = fold_lanes(lax.max, keys, jnp.iinfo(keys.dtype).min).max()
-    return fold_lanes(lax.min, jnp.where(keys == largest, jnp.arange(n, dtype=jnp.int32), n), n).min()
+    # Counted from the end, since XLA would replace a rising constant by arithmetic that vectorises badly.
+    from_end = np.arange(n, 0, -1, dtype=np.int32)
+    return n - fold_lanes(lax.max, jnp.where(keys == largest, from_end, 0), 0).max()
 
 
 def pad_to_lanes(rows: Array) -> Array:

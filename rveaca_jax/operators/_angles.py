@@ -4,14 +4,13 @@ Angles come from the chord between unit vectors: in float32 the arccosine is 0 b
 the spacing of reference vectors on a degenerate front.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.kernels import bits_of, reduce_pairs, row_sums, squared_gap
+from rveaca_jax.kernels import Point, bits_of, reduce_pairs, row_sums, squared_gap
 
 
 def chord_angle(squared_chord: Array) -> Array:
@@ -39,7 +38,7 @@ def nearest(
     index_bits = (1 << targets.shape[0].bit_length()) - 1
     point_groups, target_groups = groups or (None, None)
 
-    def key(target: Sequence[Array], point: Sequence[Array], about: Any, point_group: Any) -> Array:
+    def key(target: Point, point: Point, about: Any, point_group: Any) -> Array:
         index, target_group = about
         packed = (bits_of(squared_gap(target, point)) & (none - index_bits)) | index
         return packed if point_group is None else jnp.where(point_group == target_group, none, packed)

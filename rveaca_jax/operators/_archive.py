@@ -1,8 +1,6 @@
 """The epsilon-indicator archive that RVEA-iGNG and RVEA-CA share."""
 
-import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,10 +11,12 @@ from jax.typing import ArrayLike
 from rveaca_jax.core import masked_min, to_unit_box
 from rveaca_jax.kernels import (
     LANES,
+    Point,
     as_columns,
     count,
     exp2,
     first_max,
+    fold_objectives,
     fused_for,
     get,
     larger,
@@ -27,7 +27,6 @@ from rveaca_jax.kernels import (
     reduced,
     row_maxima,
     safe_divisor,
-    split,
 )
 from rveaca_jax.operators._dominance import front_and_repeats
 from rveaca_jax.operators._inputs import live_rows, operator
@@ -42,8 +41,8 @@ def not_far(y: Array, mask: Array) -> Array:
     return mask & (length / FAR_FACTOR <= jnp.sum(length / safe_divisor(count(mask)).astype(y.dtype)))
 
 
-def _epsilon(a: Sequence[Array], b: Sequence[Array]) -> Array:
-    return functools.reduce(larger, map(jnp.subtract, a, b))
+def _epsilon(a: Point, b: Point) -> Array:
+    return fold_objectives(larger, jnp.subtract, a, b)
 
 
 def thin_by_epsilon(f: Array, mask: Array, size: int) -> Array:
@@ -58,7 +57,7 @@ def thin_by_epsilon(f: Array, mask: Array, size: int) -> Array:
     rate = -1 / (math.log(2) * KAPPA * safe_divisor(row_maxima(reduced(lax.max, points, -jnp.inf) - points)))
     index = np.arange(rows.shape[0], dtype=np.int32)
 
-    def pressure(a: Sequence[Array], b: Sequence[Array], a_index: Array, about_b: Any) -> Array:
+    def pressure(a: Point, b: Point, a_index: Array, about_b: Any) -> Array:
         return jnp.where(a_index == about_b[0], 0, exp2(_epsilon(a, b) * about_b[1]))
 
     crowding = reduce_pairs(
@@ -78,7 +77,7 @@ def thin_by_epsilon(f: Array, mask: Array, size: int) -> Array:
         left, crowding = at
         row = first_max(crowding, True)
         # The original subtracts with the removed row's rate, not with the one that it added.
-        relief = exp2(_epsilon(split(get(columns, row, axis=1)), split(columns)) * get(rate, row))
+        relief = exp2(_epsilon(get(columns, row, axis=1), columns) * get(rate, row))
         return put(left, get(rows, row), False), jnp.where(index == row, -jnp.inf, crowding - relief)
 
     return fused_for(count(mask) - size, remove, (mask, jnp.where(live, crowding, -jnp.inf)))[0]

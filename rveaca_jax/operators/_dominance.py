@@ -1,7 +1,6 @@
 """Pareto dominance. Every function costs O(n² M)."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from rveaca_jax.core import Population, masked_min
-from rveaca_jax.kernels import as_columns, bits_of, reduce_pairs, scramble
+from rveaca_jax.kernels import Point, as_columns, bits_of, reduce_pairs, scramble
 from rveaca_jax.operators._inputs import live_rows, operator, per_row
 
 
@@ -33,7 +32,7 @@ def _fingerprint(f: Array) -> Array:
     )
 
 
-def _no_worse_anywhere(rival: Sequence[Array], row: Sequence[Array]) -> Array:
+def _no_worse_anywhere(rival: Point, row: Point) -> Array:
     # A sign bit is set wherever the rival is worse.
     return functools.reduce(jnp.bitwise_or, (bits_of(b - a) for a, b in zip(rival, row, strict=True))) >= 0
 
@@ -45,7 +44,7 @@ def _unsigned_zeros(f: Array) -> Array:
 def covered(f: Array, rivals: Array, live: Array) -> Array:
     """Which rows of `f` (n, M) a live row of `rivals` (k, M) dominates or equals."""
 
-    def verdict(rival: Sequence[Array], row: Sequence[Array], *_: Any) -> Array:
+    def verdict(rival: Point, row: Point, *_: Any) -> Array:
         return _no_worse_anywhere(rival, row).astype(jnp.int32)
 
     return reduce_pairs(verdict, lax.max, np.int32(0), _unsigned_zeros(rivals), live, _unsigned_zeros(f)) > 0
@@ -58,7 +57,7 @@ def dominated_or_repeated(f: Array, mask: Array, n_new: int) -> list[Array]:
     and equal to an old row.
     """
 
-    def verdict(rival: Sequence[Array], row: Sequence[Array], about_rival: Any, about_row: Any) -> Array:
+    def verdict(rival: Point, row: Point, about_rival: Any, about_row: Any) -> Array:
         (rival_print, place, shift), (own_print, own_place) = about_rival, about_row
         # The fingerprints spare a second comparison.
         flag = jnp.where(rival_print == own_print, jnp.where(place < own_place, 2 << shift, 0), 1 << shift)
@@ -108,7 +107,7 @@ def non_dominated(f: ArrayLike, mask: ArrayLike | None = None) -> Array:
 def distinct(f: Array, mask: Array) -> Array:
     """(n,) the live rows that equal no earlier live row."""
 
-    def repeats(earlier: Sequence[Array], row: Sequence[Array], i: Array, j: Array) -> Array:
+    def repeats(earlier: Point, row: Point, i: Array, j: Array) -> Array:
         equal = functools.reduce(jnp.bitwise_and, map(jnp.equal, earlier, row))
         return (equal & (i < j)).astype(jnp.int32)
 

@@ -1,13 +1,12 @@
 """Counting each row's dominators. O(n² M)."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.kernels import reduce_pairs
+from rveaca_jax.kernels import Point, reduce_pairs
 from rveaca_jax.operators._dominance import _fingerprint, _no_worse_anywhere, _unsigned_zeros
 
 
@@ -16,7 +15,7 @@ def dominators(f: Array, mask: Array) -> tuple[Array, Array]:
     n = mask.size
     repeat = np.int32(1 << n.bit_length())
 
-    def verdict(rival: Sequence[Array], row: Sequence[Array], about_rival: Any, about_row: Any) -> Array:
+    def verdict(rival: Point, row: Point, about_rival: Any, about_row: Any) -> Array:
         same, earlier = about_rival[0] == about_row[0], about_rival[1] < about_row[1]
         return jnp.where(_no_worse_anywhere(rival, row), jnp.where(same, earlier * repeat, 1), 0)
 

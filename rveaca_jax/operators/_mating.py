@@ -1,6 +1,5 @@
 """Choosing parents: at random, by tournament, and by cluster."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from rveaca_jax.core import to_unit_size, whole_number
-from rveaca_jax.kernels import reduce_pairs, uniform
+from rveaca_jax.kernels import Point, reduce_pairs, uniform
 from rveaca_jax.operators._angles import nearest
 from rveaca_jax.operators._inputs import live_rows, marks, operator, per_row
 from rveaca_jax.operators._sampling import draw_rows, pick_rows, scale_draw
@@ -20,7 +19,7 @@ def _fellow_members(u: Array, first: Array, labels: Array, mask: Array) -> Array
     n = mask.shape[0]
     index, width = jnp.arange(n, dtype=jnp.int32), n.bit_length()
 
-    def counts(label: Sequence[Array], own: Sequence[Array], *_: Any) -> Array:
+    def counts(label: Point, own: Point, *_: Any) -> Array:
         """Two counts in one word: the rows of earlier clusters, and above it those of this one."""
         same = label[0] == own[0]
         return (label[0] < own[0]).astype(jnp.int32) + (same.astype(jnp.int32) << width)

@@ -14,7 +14,6 @@ from rveaca_jax.kernels import (
     larger,
     pad_to_lanes,
     reduced,
-    split,
     squared_gap,
 )
 from rveaca_jax.operators._angles import nearest
@@ -46,7 +45,7 @@ def add_farthest(f: Array, kept: Array, pool: Array, size: int) -> Array:
         room, gap = at
         row = first_max(gap, True)
         is_new = get(gap, row) > 0
-        nearer = -larger(-gap, -squared_gap(split(get(columns, row, axis=1)), split(columns)))
+        nearer = -larger(-gap, -squared_gap(get(columns, row, axis=1), columns))
         is_taken = is_new & (jnp.arange(gap.shape[0], dtype=jnp.int32) == row)
         return jnp.where(is_new, room - 1, 0), jnp.where(is_taken, taken, nearer)
 

@@ -1,13 +1,13 @@
 """Putting rows in order, and visiting them in order."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.kernels import bits_of, count, fold_lanes, order_key, reduce_pairs
+from rveaca_jax.kernels import Point, bits_of, count, fold_lanes, order_key, reduce_pairs
 
 Carry = TypeVar("Carry")
 
@@ -38,7 +38,7 @@ def lexicographic_rows(f: Array, mask: Array) -> tuple[Array, Array]:
     """(n,) indices that start with the live rows of `f` (n, M) in lexicographic order, and which of those
     differ from the one before. Counting each row's predecessors is quicker than a sort on M keys."""
 
-    def precedes(a: Sequence[Array], b: Sequence[Array], a_index: Array, b_index: Array) -> Array:
+    def precedes(a: Point, b: Point, a_index: Array, b_index: Array) -> Array:
         difference = (a_index - b_index).astype(f.dtype)
         for a_m, b_m in zip(reversed(a), reversed(b), strict=True):
             difference = lax.select(a_m == b_m, difference, a_m - b_m)

@@ -1,6 +1,5 @@
 """Looking at a run from inside the compiled program: results, history and stagnation."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rveaca_jax.core import Population, masked_max, masked_min, where_rows
-from rveaca_jax.kernels import count, marked_rows, reduce_pairs, run_if, total
+from rveaca_jax.kernels import Point, count, marked_rows, reduce_pairs, run_if, total
 from rveaca_jax.operators import least_violating
 from rveaca_jax.run._job import Job, RunState
 from rveaca_jax.run._result import History, Result, Status
@@ -100,7 +99,7 @@ def _gain(before: Population, after: Population) -> Array:
     scale = jnp.where(span > 0, span, jnp.maximum(masked_max(jnp.abs(after.f), new), 1))
     was, now = ((rows.f - masked_min(after.f, new)[None]) / scale[None] for rows in (before, after))
 
-    def shortfall(row: Sequence[Array], target: Sequence[Array], *_: Any) -> Array:
+    def shortfall(row: Point, target: Point, *_: Any) -> Array:
         return total(lax.square(jnp.maximum(a - b, 0)) for a, b in zip(row, target, strict=True))
 
     def lag(f: Array, live: Array, targets: Array, live_targets: Array) -> Any:

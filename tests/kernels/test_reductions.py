@@ -1,10 +1,12 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 from jax import lax
 
 import rveaca_jax as rv
-from rveaca_jax.kernels import count, reduced
+from rveaca_jax.kernels import count, fold_objectives, reduced
 
 
 @pytest.mark.parametrize("n", [32, 33, 34])
@@ -17,3 +19,10 @@ def test_the_gradient_of_a_masked_minimum_goes_to_the_least_live_row():
     values, live = np.arange(41.0), np.arange(41) > 24
     slope = jax.jit(jax.grad(rv.operators.masked_min))(np.where(live, values, np.nan), live)
     np.testing.assert_array_equal(slope, values == 25)
+
+
+@pytest.mark.parametrize("n_obj", [1, 9, 10, 13, 20])
+def test_objectives_are_folded_once_each_and_in_order(n_obj):
+    a, b = np.random.default_rng(n_obj).integers(0, 2, (2, n_obj, 5), dtype=np.int32)
+    as_binary_number = partial(fold_objectives, lambda high, low: 2 * high + low, lax.bitwise_xor)
+    np.testing.assert_array_equal(jax.jit(as_binary_number)(a, b), 2 ** np.arange(n_obj)[::-1] @ (a ^ b))

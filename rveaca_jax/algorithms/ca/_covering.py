@@ -1,6 +1,5 @@
 """Choosing the rows that best stand for a large set, by greedy IGD+."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +7,7 @@ from jax import Array, lax
 
 from rveaca_jax.core import masked_max, masked_min, where_rows
 from rveaca_jax.kernels import (
+    Point,
     as_columns,
     count,
     exp2,
@@ -35,7 +35,7 @@ def _evenness_weights(points: Array, mask: Array, n_spread: int) -> Array:
     gap = jnp.where(live & jnp.isfinite(gaps), gaps, 0).sum() / safe_divisor(count(live))
     rate = jnp.full_like(points[:, 0], -2 / jnp.maximum(lax.square(gap), 1e-12))
 
-    def closeness(a: Sequence[Array], b: Sequence[Array], _: Any, rate: Array) -> Array:
+    def closeness(a: Point, b: Point, _: Any, rate: Array) -> Array:
         return exp2(rate * squared_gap(a, b))
 
     density = reduce_pairs(closeness, lax.add, points.dtype.type(0), points, mask, points, target_data=rate)

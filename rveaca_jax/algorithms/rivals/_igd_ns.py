@@ -1,6 +1,5 @@
 """IGD with non-contributing solution detection, IGD-NS, the indicator of AR-MOEA (Tian et al. 2018)."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from jax import Array, lax
 
 from rveaca_jax.core import pytree, where_rows
 from rveaca_jax.kernels import (
+    Point,
     as_columns,
     bits_of,
     count,
@@ -39,7 +39,7 @@ def adjusted_points(y: Array, mask: Array, points: Array) -> tuple[Array, Array]
     none = key_type.type(np.iinfo(key_type).max)
     index_bits = (1 << mask.size.bit_length()) - 1
 
-    def offset_and_index(unit: Sequence[Array], line: Sequence[Array], about: Any, _: None) -> Array:
+    def offset_and_index(unit: Point, line: Point, about: Any, _: None) -> Array:
         chord = squared_gap(unit, line)
         return (bits_of(lax.square(about[0]) * chord * (1 - chord / 4)) & (none - index_bits)) | about[1]
 
