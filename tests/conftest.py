@@ -1,4 +1,6 @@
+import contextlib
 import os
+from unittest import mock
 
 import jax
 import pytest
@@ -12,6 +14,7 @@ _FLAGS = ["--xla_cpu_parallel_codegen_split_count=1"]
 if jax.__version_info__ < (0, 11):
     _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
+_NOT_ABOUT_NUMBERS = {"cli", "define", "files", "hardware", "notebooks", "plot", "report", "run", "study"}
 
 settings.register_profile(
     "seeded",
@@ -30,12 +33,28 @@ def x64():
         yield
 
 
+@contextlib.contextmanager
+def without_optimisation():
+    """Halves the time to compile, here and in subprocesses, for runs too short to gain by it."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    with mock.patch.dict(os.environ, JAX_DISABLE_MOST_OPTIMIZATIONS="1"):
+        yield
+    jax.config.update("jax_disable_most_optimizations", before)
+
+
 @pytest.fixture
 def unoptimised():
-    """Halves the time to compile, for runs that are too short to gain from optimised code."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
+    with without_optimisation():
+        yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def unoptimised_unless_about_numbers(request):
+    with (
+        without_optimisation() if request.path.parent.name in _NOT_ABOUT_NUMBERS else contextlib.nullcontext()
+    ):
+        yield
 
 
 @pytest.fixture(autouse=True, scope="module")

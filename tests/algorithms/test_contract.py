@@ -45,7 +45,7 @@ NAMES = ["sphere", *HARD_CASES, "MaF8", "MaF9"]
 
 
 def switched(x, case):
-    return jax.lax.switch(case, FUNCTIONS, x)
+    return jnp.stack([function(x) for function in FUNCTIONS])[case]
 
 
 @functools.cache

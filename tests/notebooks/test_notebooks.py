@@ -17,8 +17,7 @@ def n_pictures(notebook):
 
 
 @each_notebook
-def test_it_runs_at_a_reduced_budget_and_draws_what_is_stored(path, monkeypatch):
-    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # short runs are all compilation
+def test_it_runs_at_a_reduced_budget_and_draws_what_is_stored(path):
     fresh = executed(path, quick=True)
     assert warnings_in(fresh) == []
     assert n_pictures(fresh) == n_pictures(nbformat.read(path, as_version=4)) > 0
