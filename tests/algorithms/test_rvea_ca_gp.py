@@ -16,7 +16,7 @@ from rveaca_jax.algorithms.ca._distrust import distrust
 from rveaca_jax.algorithms.ca._evaluated import Evaluated
 from rveaca_jax.algorithms.ca._gaussian_process import first_settings, posterior, warped
 from rveaca_jax.algorithms.ca._surrogate import training_of
-from rveaca_jax.algorithms.ca._trust_region import confined
+from rveaca_jax.algorithms.ca._trust_region import confined, trust_region
 from rveaca_jax.kernels import compiled
 
 ALGORITHM = rv.algorithms.get("RVEA-CA-GP", pop_size=16, batch_size=4, capacity=64)
@@ -295,3 +295,18 @@ def test_the_trust_region_draws_far_points_in_and_leaves_labels_alone():
     space = rv.Space(jnp.zeros(3), jnp.array([10.0, 10, 4]), *[jnp.array([False, False, True])] * 2)
     best, x = jnp.array([[4.0, 5, 0], [6, 5, 1]]), jnp.array([[5.0, 10, 4], [5.5, 5, 3]])
     np.testing.assert_allclose(jax.jit(confined)(x, best, space), [[5, 5.8, 4], [5.5, 5, 3]], rtol=1e-6)
+
+
+def test_the_trust_region_ends_once_there_are_many_rows_however_unsure_the_models():
+    rng, space = np.random.default_rng(0), Space(jnp.zeros(10), jnp.ones(10))
+    x, noise, sample = (rng.random(shape, np.float32) for shape in ((192, 10), (192, 2), (64, 10)))
+
+    @compiled
+    def corner_moves(n_rows):
+        data, _ = training_of(Population(x, noise, jnp.zeros(192), jnp.arange(192) < n_rows), n_rows, space)
+        model = posterior(first_settings(3, 10, jnp.float32(10)), data)
+        region = trust_region(jax.random.key(0), model, data, 2, sample, x[:16], space)
+        return (region(jnp.ones((1, 10))) < 1).any()
+
+    assert corner_moves(jnp.int32(80))
+    assert not corner_moves(jnp.int32(160))

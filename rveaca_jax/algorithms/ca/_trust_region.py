@@ -15,6 +15,7 @@ from rveaca_jax.kernels import safe_divisor, uniform
 
 _MANY_VARIABLES = 10  # with fewer, visits to the faces are soon paid for, and fronts often lie there
 _SURE, _UNSURE = 0.08, 0.2  # the predictions' deviation at random points, over their spread there
+_FEW_ROWS, _ENOUGH_ROWS = 8, 16  # for each variable; a region that lasted would keep the front from spreading
 _RADIUS = 0.8  # of the best points' own distance from their mean; at 1 the region would not close in
 
 
@@ -23,13 +24,16 @@ def trust_region(
 ) -> Callable[[Array], Array]:
     """What one search does to its points (n, D): confine them to the `best`, or nothing.
 
-    The chance of the former grows with how unsure the objectives' models are over the uniform `sample`.
+    The chance of the former grows with how unsure the objectives' models are over the uniform `sample`,
+    and falls to nothing as the data grow.
     """
     if space.lower.size < _MANY_VARIABLES:
         return lambda x: x
     mean, deviation = (values[:n_obj] for values in predict(model, data, columns_of(space, sample)))
     doubt = (deviation.mean(axis=1) / safe_divisor(mean.std(axis=1))).mean()
-    confines = (uniform(key) < (doubt - _SURE) / (_UNSURE - _SURE)) & (space.n_free >= _MANY_VARIABLES)
+    lack = (_ENOUGH_ROWS - data.n_rows / space.n_free) / (_ENOUGH_ROWS - _FEW_ROWS)
+    chance = jnp.minimum((doubt - _SURE) / (_UNSURE - _SURE), lack)
+    confines = (uniform(key) < chance) & (space.n_free >= _MANY_VARIABLES)
     return lambda x: jnp.where(confines, confined(x, best, space), x)
 
 
