@@ -69,6 +69,10 @@ def yardstick_cases():
     return _beside_peers("cases")
 
 
+def yardstick_development():
+    return _beside_peers("development")
+
+
 def yardstick_frozen():
     return _beside_peers("frozen")
 
