@@ -9,6 +9,7 @@ needed. Run it on an idle machine and trust the ratios. `device` runs on whateve
 """
 
 import argparse
+import functools
 import importlib.util
 import json
 import os
@@ -17,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
@@ -35,8 +37,7 @@ OURS = ("RVEA-CA", "RVEA-CA+")
 def in_process(arguments, cores=1, environment=None):
     """The lines that a fresh Python process on the first few cores prints, as they come."""
     with subprocess.Popen(
-        [sys.executable, *arguments],
-        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+        ["taskset", "--cpu-list", ",".join(map(str, CORES[:cores])), sys.executable, *arguments],
         env=ENVIRONMENT | (environment or {}),
         cwd=Path(__file__).parent,
         stdout=subprocess.PIPE,
@@ -80,23 +81,17 @@ def rivals():
 
 def baseline(checkout):
     """This checkout beside another, with all of the processor's instructions and with AVX2 alone."""
-    rows = []
-    cases = [("RVEA-CA", n_obj, isa) for isa in ("", "AVX2") for n_obj in PAPER] + [
-        ("RVEA-CA+", 5, ""),
-        ("RVEA-CA+", 5, "AVX2"),
-    ]
-    for name, n_obj, isa in cases:
-        flags = {"XLA_FLAGS": f"--xla_cpu_max_isa={isa}"} if isa else {}
-        old, new = (
-            measure("ours", n_obj, environment=flags | code, algorithm=name, repeats=REPEATS[n_obj])
-            for code in ({"PYTHONPATH": str(checkout.resolve())}, {})
-        )
-        rows.append(
-            new
-            | {"isa": isa or "native"}
-            | {f"old_{key}": old[key] for key in ("compile", "seconds", "igd_plus")}
-        )
-    return rows
+
+    def pair(name, n_obj, isa):
+        flags = {"XLA_FLAGS": f"--xla_cpu_max_isa={isa}"} if isa != "native" else {}
+        run = functools.partial(measure, "ours", n_obj, 1, algorithm=name, repeats=REPEATS[n_obj] + 2)
+        # They share the core, so that a machine whose speed drifts treats both alike.
+        with ThreadPoolExecutor(2) as pool:
+            old, new = pool.map(run, [flags | {"PYTHONPATH": str(checkout.resolve())}, flags])
+        return new | {"isa": isa} | {f"old_{key}": old[key] for key in ("compile", "seconds", "igd_plus")}
+
+    cases = [*(("RVEA-CA", n_obj) for n_obj in PAPER), ("RVEA-CA+", 5)]
+    return [pair(*case, isa) for isa in ("native", "AVX2") for case in cases]
 
 
 def ways():

@@ -166,14 +166,14 @@ METHODS = {
 }
 
 
-def planned(method, name, up_to, n_seeds):
+def planned(method, name, n_seeds):
     """(seed, budget) of each run. Only RVEA-CA+ schedules by its budget, and needs a run for each."""
-    if (method, name) == ("TPE", "10 objectives"):
-        up_to = min(up_to, 200)  # later a trial takes it many seconds even so
-    budgets = [budget for budget in BUDGETS if budget <= up_to]
     if method in ("Optuna GP", "RveaCaSampler"):
-        return [(0, min(up_to, 200))] if name in ("RE34", "RE37") else []
-    return list(itertools.product(range(n_seeds), budgets if method == "RVEA-CA+" else budgets[-1:]))
+        return [(0, 200)] if name in ("RE34", "RE37") else []
+    longest = (
+        200 if (method, name) == ("TPE", "10 objectives") else BUDGETS[-1]
+    )  # a later trial takes seconds
+    return list(itertools.product(range(n_seeds), BUDGETS if method == "RVEA-CA+" else [longest]))
 
 
 def run(method, case, seed, budget, path):
@@ -201,9 +201,7 @@ def scores(name, case, fronts, trials):
     n_obj, runs = case.problem.n_obj, {}
     for method, seed, budget in itertools.product(METHODS, range(SEEDS), BUDGETS):
         path, n_rows = stored(trials, method, name, seed, budget)
-        # An unfinished run of the slow peer is compared as far as it has come.
-        reached = stored(trials, "Optuna GP", name, seed, 200)[1] // 10 * 10
-        for n_evals in sorted({*BUDGETS, reached} - {0}):
+        for n_evals in BUDGETS:
             if n_evals <= n_rows and (method, seed, n_evals) not in runs:
                 runs[method, seed, n_evals] = np.loadtxt(path, delimiter=",", max_rows=n_evals)
     feasible = {
@@ -224,7 +222,6 @@ def main():
     parser.add_argument("trials", type=Path, metavar="TRIALS")
     parser.add_argument("--methods", nargs="*", choices=METHODS, default=list(METHODS)[:-1])
     parser.add_argument("--problems", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--up-to", type=int, choices=BUDGETS, default=BUDGETS[-1], help="the largest budget")
     parser.add_argument("--seeds", type=int, choices=range(1, SEEDS + 1), default=SEEDS)
     parser.add_argument("--results", type=Path, default=RESULTS)
     args = parser.parse_args()
@@ -234,7 +231,7 @@ def main():
     for name in args.problems:
         case = CASES[name]()
         for method in args.methods:
-            for seed, budget in planned(method, name, args.up_to, args.seeds):
+            for seed, budget in planned(method, name, args.seeds):
                 path, n_rows = stored(args.trials, method, name, seed, budget)
                 if n_rows < budget:
                     run(method, case, seed, budget, path)

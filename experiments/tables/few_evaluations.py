@@ -20,14 +20,13 @@ def _medians():
 
 
 def few_evaluations():
-    medians, seeds = _medians(), _runs().groupby(["problem", "n_evals", "method"]).size()
+    medians = _medians()
 
     def cell(problem, n_evals, method):
         if (problem, n_evals, method) not in medians:
             return ""
-        score, n = medians[problem, n_evals, method], seeds[problem, n_evals, method]
-        text = bold_unless(score >= medians.get((problem, n_evals, OURS), 0), f"{score:.3g}")
-        return text if n >= 5 else f"{text} ({n})"
+        score = medians[problem, n_evals, method]
+        return bold_unless(score >= medians[problem, n_evals, OURS], f"{score:.3g}")
 
     return markdown(
         {"Problem": problem}
@@ -35,7 +34,6 @@ def few_evaluations():
             f"{n_evals}: {method if method != OURS else 'GP'}": cell(problem, n_evals, method)
             for n_evals in (100, 200, 500)
             for method in (OURS, *PEERS)
-            if (n_evals, method) in medians.index.droplevel(0)
         }
         for problem in medians.index.unique("problem")
     )
@@ -47,7 +45,7 @@ def few_evaluations_summary():
     cost = json.loads((RESULTS / "proposal_cost.json").read_text())
     figures = {
         f"IGD+ over {peer}'s at 200 evaluations, geometric mean on RE34 to RE61": (
-            f"{np.exp(np.log(engineering[OURS] / engineering[peer]).mean()):.2f}"
+            f"{np.exp(np.log(engineering[OURS] / engineering[peer]).mean()):.3f}"
         )
         for peer in PEERS
     }
@@ -58,17 +56,10 @@ def few_evaluations_summary():
 
 
 def beside_optunas_gp():
-    runs = _runs().query("seed == 0")
-    longest = runs.query("method == 'Optuna GP'").groupby("problem", sort=False)["n_evals"].max()
+    runs = _runs().query("seed == 0 and n_evals == 200 and problem in ('RE34', 'RE37')")
     return markdown(
-        {
-            "Problem": problem,
-            "Evaluations": n_evals,
-            "Method": run.method,
-            "IGD+": f"{run.igd_plus:.4f}",
-            "CPU seconds": f"{run.cpu_seconds:,.0f}",
-        }
-        for problem, n_evals in longest.items()
-        for run in runs[(runs["problem"] == problem) & (runs["n_evals"] == n_evals)].itertuples()
+        {"Problem": run.problem, "Method": run.method}
+        | {"IGD+": f"{run.igd_plus:.4f}", "CPU seconds": f"{run.cpu_seconds:,.0f}"}
+        for run in runs.itertuples()
         if run.method not in PEERS
     )

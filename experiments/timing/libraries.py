@@ -6,14 +6,14 @@ import time
 import numpy as np
 
 
-def timed(function, *arguments):
-    began = time.perf_counter()
+def timed(function, *arguments, clock=time.process_time):
+    began = clock()
     value = function(*arguments)
-    return time.perf_counter() - began, value
+    return clock() - began, value
 
 
 def summary(solve, n_obj, repeats):
-    """Times and quality of `solve(seed) -> objectives`, after a first call that may compile."""
+    """CPU times and quality of `solve(seed) -> objectives`, after a first call that may compile."""
     first, _ = timed(solve, 0, True)
     times, fronts = zip(*(timed(solve, seed) for seed in range(repeats)), strict=True)
     megabytes = peak_megabytes()
@@ -98,7 +98,7 @@ def many(n_obj, pop_size, max_evals, seeds):
         return rv.minimize_many(range(seeds), problem, algorithm, max_evals=budget)
 
     return {
-        "compile": timed(solve, 2 * pop_size)[0],
-        "seconds": timed(solve, max_evals)[0],
+        "compile": timed(solve, 2 * pop_size, clock=time.perf_counter)[0],
+        "seconds": timed(solve, max_evals, clock=time.perf_counter)[0],
         "peak_mb": peak_megabytes(),
     }
