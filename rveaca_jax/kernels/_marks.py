@@ -13,6 +13,8 @@ from rveaca_jax.kernels._reductions import reduced
 
 def count(mask: Array) -> Array:
     """The number of marks along the last axis, as int32 in either precision."""
+    if mask.ndim > 1:
+        mask = lax.optimization_barrier(mask)  # XLA would take seconds to count a constant matrix itself
     return reduced(lax.add, jnp.asarray(mask, jnp.int32), 0, mask.ndim - 1)
 
 
