@@ -40,7 +40,7 @@ def lexicographic_rows(f: Array, mask: Array) -> tuple[Array, Array]:
 
     def precedes(a: Point, b: Point, a_index: Array, b_index: Array) -> Array:
         difference = (a_index - b_index).astype(f.dtype)
-        for a_m, b_m in zip(reversed(a), reversed(b), strict=True):
+        for a_m, b_m in reversed(list(zip(a, b, strict=True))):
             difference = lax.select(a_m == b_m, difference, a_m - b_m)
         return (bits_of(difference) < 0).astype(jnp.int32)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rveaca_jax as rv
+from rveaca_jax.kernels import _one_kernel
 
 N, BUDGET = 10, 100
 DTLZ2 = rv.problems.get("DTLZ2", n_obj=3)
@@ -92,3 +93,20 @@ def test_a_users_jit_with_xlas_own_code_generator_gives_the_runs_of_minimize():
     keys = jax.random.split(jax.random.key(0), 2)
     lanes = jax.jit(jax.vmap(solve), compiler_options=defaults)(keys)
     np.testing.assert_allclose(lanes, [solve(key) for key in keys], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["RVEA-CA", "RVEA-CA+", "RVEA-iGNG"])
+def test_every_serial_form_fits_one_kernel(name, monkeypatch):
+    """One that does not still gives the right result, but far more slowly."""
+    verdicts, fits = [], _one_kernel.fits_one_kernel
+
+    def noted(jaxpr):
+        verdicts.append(fits(jaxpr))
+        return verdicts[-1]
+
+    monkeypatch.setattr(_one_kernel, "MARK_HELPS", True)
+    monkeypatch.setattr(_one_kernel, "fits_one_kernel", noted)
+    problem, algorithm = rv.problems.get("DTLZ2", n_obj=10), rv.algorithms.get(name, pop_size=67)
+    jax.eval_shape(lambda key: rv.minimize(key, problem, algorithm, max_evals=999), jax.random.key(0))
+    jax.clear_caches()
+    assert set(verdicts) == {True}
