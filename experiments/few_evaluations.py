@@ -170,10 +170,9 @@ def planned(method, name, n_seeds):
     """(seed, budget) of each run. Only RVEA-CA+ schedules by its budget, and needs a run for each."""
     if method in ("Optuna GP", "RveaCaSampler"):
         return [(0, 200)] if name in ("RE34", "RE37") else []
-    longest = (
-        200 if (method, name) == ("TPE", "10 objectives") else BUDGETS[-1]
-    )  # a later trial takes seconds
-    return list(itertools.product(range(n_seeds), BUDGETS if method == "RVEA-CA+" else [longest]))
+    if (method, name) == ("TPE", "10 objectives"):  # later a trial takes it many seconds
+        return [(seed, 200) for seed in range(n_seeds)]
+    return list(itertools.product(range(n_seeds), BUDGETS if method == "RVEA-CA+" else BUDGETS[-1:]))
 
 
 def run(method, case, seed, budget, path):

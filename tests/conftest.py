@@ -51,9 +51,8 @@ def unoptimised():
 
 @pytest.fixture(autouse=True, scope="module")
 def unoptimised_unless_about_numbers(request):
-    with (
-        without_optimisation() if request.path.parent.name in _NOT_ABOUT_NUMBERS else contextlib.nullcontext()
-    ):
+    about_numbers = request.path.parent.name not in _NOT_ABOUT_NUMBERS
+    with contextlib.nullcontext() if about_numbers else without_optimisation():
         yield
 
 

@@ -20,13 +20,14 @@ def _medians():
 
 
 def few_evaluations():
-    medians = _medians()
+    medians, seeds = _medians(), _runs().groupby(["problem", "n_evals", "method"]).size()
 
     def cell(problem, n_evals, method):
         if (problem, n_evals, method) not in medians:
             return ""
-        score = medians[problem, n_evals, method]
-        return bold_unless(score >= medians[problem, n_evals, OURS], f"{score:.3g}")
+        score, n = medians[problem, n_evals, method], seeds[problem, n_evals, method]
+        text = bold_unless(score >= medians[problem, n_evals, OURS], f"{score:.3g}")
+        return text if n >= 5 else f"{text} ({n} seeds)"
 
     return markdown(
         {"Problem": problem}

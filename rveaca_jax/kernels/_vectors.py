@@ -50,6 +50,8 @@ def fold_objectives(combine: _Binary, term: _Binary, a: Point, b: Point) -> Arra
     Lists are unrolled. Arrays (M, ...) of many objectives are taken a few at a time, which is for hot loops:
     a processor overlaps short chains of operations, and has to wait on long ones.
     """
+    if len(a) != len(b):
+        raise ValueError(f"The points have {len(a)} and {len(b)} coordinates; they must agree.")
     n_passes = (len(a) - 2) // _PASS  # the first two go together, or a sum would round differently
     if isinstance(a, Sequence) or isinstance(b, Sequence) or n_passes < 2:
         return functools.reduce(combine, map(term, a, b))

@@ -26,3 +26,8 @@ def test_objectives_are_folded_once_each_and_in_order(n_obj):
     a, b = np.random.default_rng(n_obj).integers(0, 2, (2, n_obj, 5), dtype=np.int32)
     as_binary_number = partial(fold_objectives, lambda high, low: 2 * high + low, lax.bitwise_xor)
     np.testing.assert_array_equal(jax.jit(as_binary_number)(a, b), 2 ** np.arange(n_obj)[::-1] @ (a ^ b))
+
+
+def test_points_of_different_lengths_are_not_folded():
+    with pytest.raises(ValueError, match="3 and 2 coordinates"):
+        fold_objectives(lax.add, lax.sub, np.zeros(3), np.zeros(2))
