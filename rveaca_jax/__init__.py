@@ -9,9 +9,9 @@ from rveaca_jax import algorithms, operators
 from rveaca_jax.algorithms import rvea, rvea_ca, rvea_ca_gp, rvea_ca_plus
 from rveaca_jax.core import EvaluationError, Problem, Space
 from rveaca_jax.define import evaluation_id, problem
+from rveaca_jax.host import AskTell, minimize, minimize_many
 from rveaca_jax.kernels import accelerator_forms, enable_compilation_cache
 from rveaca_jax.run import Result, Run, choose, init, result, step
-from rveaca_jax.run.host import AskTell, minimize, minimize_many
 
 if TYPE_CHECKING:
     from rveaca_jax import clustering, files, gradients, indicators, plot, problems, report, study

@@ -1,4 +1,4 @@
-"""The import rules beside import-linter's layers: faces, the root, the host's folder and circles."""
+"""The import rules beside import-linter's layers: faces, the root and circles."""
 
 import graphlib
 
@@ -21,11 +21,6 @@ def test_packages_meet_only_at_their_faces():
 
 def test_no_module_imports_the_root():
     assert [a for a, b in PAIRS if b == "rveaca_jax" != a] == []
-
-
-def test_the_pure_run_knows_nothing_of_the_host():
-    host = "rveaca_jax.run.host"
-    assert [a for a, b in PAIRS if b.startswith(host) and package(a) == package(b) and host not in a] == []
 
 
 def test_there_is_no_circle():

@@ -7,8 +7,8 @@ import numpy as np
 
 from rveaca_jax.core import Problem
 from rveaca_jax.files import described_table
+from rveaca_jax.host import Names
 from rveaca_jax.run import Result, tabulated
-from rveaca_jax.run.host import Names
 
 EVALUATIONS_FILE = "evaluations.csv"
 

@@ -22,8 +22,8 @@ from rveaca_jax.files import (
 )
 from rveaca_jax.folders._evaluations import EVALUATIONS_FILE, evaluation_files
 from rveaca_jax.folders._plan import file_of, load_problem, seen_from, settings_bytes
+from rveaca_jax.host import Receipt, Session, read_sheet
 from rveaca_jax.run import starting_values, tabulated
-from rveaca_jax.run.host import Receipt, Session, read_sheet
 
 LAB_FORMAT = 1
 CHECKPOINT_FILE, INITIAL_FILE, SHEET_FILE, TOLD_FOLDER = "checkpoint.npz", "initial.csv", "todo.csv", "told"

@@ -14,7 +14,7 @@ from rveaca_jax.files import ROLES_SUFFIX, SETTINGS_FILE, SOLUTIONS_FILE, write_
 from rveaca_jax.folders._evaluations import EVALUATIONS_FILE
 from rveaca_jax.folders._lab import is_lab
 from rveaca_jax.folders._plan import Plan, file_of, seen_from
-from rveaca_jax.run.host import saved_algorithm
+from rveaca_jax.host import saved_algorithm
 
 SCORES_FILE, PICTURE_FILE, OWNER_FILE = "scores.csv", "front.png", "checkpoints.json"
 OWNER_FORMAT = 1

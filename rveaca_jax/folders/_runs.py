@@ -12,9 +12,9 @@ from rveaca_jax.files import SETTINGS_FILE, SOLUTIONS_FILE, described_table, tab
 from rveaca_jax.folders._evaluations import evaluation_files
 from rveaca_jax.folders._plan import Plan, settings_bytes
 from rveaca_jax.folders._run_folder import PICTURE_FILE, SCORES_FILE, RunFolder
+from rveaca_jax.host import RefusedCheckpointError, batches_of_runs, minimize, stackable
 from rveaca_jax.indicators import scores
 from rveaca_jax.run import Result, tabulated
-from rveaca_jax.run.host import RefusedCheckpointError, batches_of_runs, minimize, stackable
 
 ProgressBar = Callable[[int, str], Any]
 """(total, unit) -> a context with `update(n)`."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from rveaca_jax.core import float_dtype
 from rveaca_jax.files import software_versions
+from rveaca_jax.host import minimize_many
 from rveaca_jax.run import Result
-from rveaca_jax.run.host import minimize_many
 from rveaca_jax.study._batch_file import Finished, Header, Solutions
 from rveaca_jax.study._plan import Batch
 from rveaca_jax.study._pymoo import PymooAlgorithm

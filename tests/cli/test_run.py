@@ -9,7 +9,7 @@ import pytest
 import rveaca_jax as rv
 from rveaca_jax.cli import main
 from rveaca_jax.files import read_fronts
-from rveaca_jax.run.host._many import batches_of_runs
+from rveaca_jax.host._many import batches_of_runs
 
 SMALL = ["--algorithm", "rvea", "--pop-size", "6", "--max-evals", "60"]
 OWN = """

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 import rveaca_jax as rv
-from rveaca_jax.run.host import _many
+from rveaca_jax.host import _many
 
 assert len(jax.devices()) == 3
 _many._ASSUMED_DEVICE_BYTES = 1  # one lane a device, so that eight runs take three batches

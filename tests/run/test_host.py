@@ -194,7 +194,7 @@ def test_failures_keep_their_reasons_and_a_run_in_which_nearly_all_fail_stops():
 
 def test_a_run_that_outgrows_its_ledger_keeps_the_latest_evaluations(monkeypatch):
     unlimited = solve(Simulator().problem)
-    monkeypatch.setattr("rveaca_jax.run.host._batches.MAX_LEDGER_NUMBERS", 31 * 20)
+    monkeypatch.setattr("rveaca_jax.host._batches.MAX_LEDGER_NUMBERS", 31 * 20)
     with pytest.warns(UserWarning, match="only the latest"):
         result = solve(Simulator().problem)
     np.testing.assert_allclose(result.f, unlimited.f, rtol=1e-6)

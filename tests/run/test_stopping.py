@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import pytest
 
 import rveaca_jax as rv
-from rveaca_jax.run.host._chunks import Chunks
+from rveaca_jax.host._chunks import Chunks
 from tests.run.toys import LOWER, UPPER, WALK, WELLS, Simulator, Walk, two_wells
 
 ENDLESS = 2_000_000_000

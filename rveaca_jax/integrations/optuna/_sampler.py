@@ -13,7 +13,7 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from rveaca_jax.algorithms.ca import rvea_ca_gp
+from rveaca_jax.algorithms import rvea_ca_gp
 from rveaca_jax.core import MAX_POP_SIZE, whole_number
 from rveaca_jax.integrations.optuna._columns import search_space
 from rveaca_jax.integrations.optuna._trials import PLANNED, Trials, fixed_params

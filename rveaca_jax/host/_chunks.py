@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rveaca_jax.run._job import Job, RunState
-from rveaca_jax.run._loop import NEVER, advance, finish
-from rveaca_jax.run._result import Result, Status
-from rveaca_jax.run.host._ledger import Ledger
+from rveaca_jax.host._ledger import Ledger
+from rveaca_jax.run import NEVER, Job, Result, RunState, Status, advance, finish
 
 CHUNK_SECONDS = 0.2
 

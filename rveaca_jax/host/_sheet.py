@@ -9,10 +9,9 @@ import numpy as np
 
 from rveaca_jax.core import Problem
 from rveaca_jax.files import FilePath, Table, is_blank, parse_number, read_table
-from rveaca_jax.run._initial import check_inside
-from rveaca_jax.run._tabular import tabulated
-from rveaca_jax.run.host._exact import exact_bounds
-from rveaca_jax.run.host._ledger import Ledger
+from rveaca_jax.host._exact import exact_bounds
+from rveaca_jax.host._ledger import Ledger
+from rveaca_jax.run import check_inside, tabulated
 
 _FAILED = re.compile(r"\s*(fail|error)", re.IGNORECASE)
 _NOT_FAILED = ("", "no", "n", "false", "0", "0.0", "-", "ok", "nan")

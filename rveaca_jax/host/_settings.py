@@ -12,8 +12,8 @@ import numpy as np
 
 from rveaca_jax.core import Problem
 from rveaca_jax.define import digest, origin
-from rveaca_jax.run._job import Job
-from rveaca_jax.run.host._exact import exact_bounds
+from rveaca_jax.host._exact import exact_bounds
+from rveaca_jax.run import Job
 
 _UNSET = ("unset", "False")
 

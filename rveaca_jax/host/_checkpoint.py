@@ -14,23 +14,21 @@ from typing import Any
 import numpy as np
 
 from rveaca_jax.files import FilePath, write_atomically
-from rveaca_jax.run._first import without_model
-from rveaca_jax.run._job import Job, RunState
-from rveaca_jax.run._result import Status
-from rveaca_jax.run.host import _format_1 as format_1
-from rveaca_jax.run.host._batches import searching
-from rveaca_jax.run.host._chunks import Position
-from rveaca_jax.run.host._identity import (
+from rveaca_jax.host import _format_1 as format_1
+from rveaca_jax.host._batches import searching
+from rveaca_jax.host._chunks import Position
+from rveaca_jax.host._identity import (
     RefusedCheckpointError,
     another_problem,
     check_changed_function,
     differ,
     function_of,
 )
-from rveaca_jax.run.host._journal import Journal
-from rveaca_jax.run.host._ledger import Ledger
-from rveaca_jax.run.host._settings import changed_settings, probe, probes_agree, settings_of
-from rveaca_jax.run.host._stored_state import named_arrays, restored_run
+from rveaca_jax.host._journal import Journal
+from rveaca_jax.host._ledger import Ledger
+from rveaca_jax.host._settings import changed_settings, probe, probes_agree, settings_of
+from rveaca_jax.host._stored_state import named_arrays, restored_run
+from rveaca_jax.run import Job, RunState, Status, without_model
 
 FORMAT = 2
 _LEAST_PAUSE = 0.2

@@ -19,19 +19,33 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import RETURNED_NAN, EvaluationError, HostModel, Population, Problem, Space
+from rveaca_jax.host._chunks import Position
+from rveaca_jax.host._exact import evaluations, exact_bounds, exact_points, exact_result
+from rveaca_jax.host._ledger import Ledger
+from rveaca_jax.host._precision import fitting_offset, warn_if_lost
+from rveaca_jax.host._repeats import without_repeats
 from rveaca_jax.kernels import compiled
-from rveaca_jax.run._evaluation import as_population, counted
-from rveaca_jax.run._first import empty_tally, first_points, first_run, needs_sample, without_model
-from rveaca_jax.run._generation import can_go_on, next_points, told
-from rveaca_jax.run._initial import checked_values, is_total_violation, starting_values
-from rveaca_jax.run._job import Job, RunState, Tally
-from rveaca_jax.run._loop import finish
-from rveaca_jax.run._result import Result, Status
-from rveaca_jax.run.host._chunks import Position
-from rveaca_jax.run.host._exact import evaluations, exact_bounds, exact_points, exact_result
-from rveaca_jax.run.host._ledger import Ledger
-from rveaca_jax.run.host._precision import fitting_offset, warn_if_lost
-from rveaca_jax.run.host._repeats import without_repeats
+from rveaca_jax.run import (
+    Job,
+    Result,
+    RunState,
+    Status,
+    Tally,
+    as_population,
+    can_go_on,
+    checked_values,
+    counted,
+    empty_tally,
+    finish,
+    first_points,
+    first_run,
+    is_total_violation,
+    needs_sample,
+    next_points,
+    starting_values,
+    told,
+    without_model,
+)
 
 MAX_LEDGER_NUMBERS = 100_000_000
 _CHECK_GROWTH = 1.25  # the offset is checked whenever the evaluations have grown by this factor

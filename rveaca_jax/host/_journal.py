@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rveaca_jax.run.host._ledger import Ledger
+from rveaca_jax.host._ledger import Ledger
 
 _SYNC_SECONDS = 0.2
 

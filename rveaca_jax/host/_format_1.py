@@ -6,12 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from rveaca_jax.run._first import blank_run
-from rveaca_jax.run._generation import can_go_on, context
-from rveaca_jax.run._job import Job, RunState
-from rveaca_jax.run.host._batches import asked_points, searching
-from rveaca_jax.run.host._ledger import Ledger
-from rveaca_jax.run.host._stored_state import filled, named_arrays
+from rveaca_jax.host._batches import asked_points, searching
+from rveaca_jax.host._ledger import Ledger
+from rveaca_jax.host._stored_state import filled, named_arrays
+from rveaca_jax.run import Job, RunState, blank_run, can_go_on, context
 
 _NOT_SETTINGS = {"RVEA-CA+": ("random_mates", "shares", "reach", "focus_until", "final_choice")}
 

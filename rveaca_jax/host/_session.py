@@ -8,14 +8,12 @@ import numpy as np
 
 from rveaca_jax.core import Algorithm, Problem, whole_number
 from rveaca_jax.files import FilePath, Table
-from rveaca_jax.run._job import Job
-from rveaca_jax.run._result import Result, Status
-from rveaca_jax.run._setup import Options, make_job
-from rveaca_jax.run.host._batches import Batches, population_of
-from rveaca_jax.run.host._checkpoint import Checkpoint
-from rveaca_jax.run.host._exact import evaluations, exact_points
-from rveaca_jax.run.host._precision import fitting_offset
-from rveaca_jax.run.host._sheet import Entries, Names, are_same, blank_sheet, read_entries
+from rveaca_jax.host._batches import Batches, population_of
+from rveaca_jax.host._checkpoint import Checkpoint
+from rveaca_jax.host._exact import evaluations, exact_points
+from rveaca_jax.host._precision import fitting_offset
+from rveaca_jax.host._sheet import Entries, Names, are_same, blank_sheet, read_entries
+from rveaca_jax.run import Job, Options, Result, Status, make_job
 
 
 class Receipt(NamedTuple):

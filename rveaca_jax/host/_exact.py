@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from rveaca_jax.core import HostModel, Problem
-from rveaca_jax.run._result import Result, Status
-from rveaca_jax.run.host._ledger import Ledger
+from rveaca_jax.host._ledger import Ledger
+from rveaca_jax.run import Result, Status
 
 
 def exact_points(problem: Problem, points: Any) -> np.ndarray:

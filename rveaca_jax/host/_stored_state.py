@@ -6,9 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from rveaca_jax.run._first import blank_run
-from rveaca_jax.run._job import Job
-from rveaca_jax.run.host._settings import as_numpy, is_key
+from rveaca_jax.host._settings import as_numpy, is_key
+from rveaca_jax.run import Job, blank_run
 
 _GROWING = re.compile(r"(\.tally)?\.log|\.history")
 

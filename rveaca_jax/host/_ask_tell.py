@@ -10,11 +10,9 @@ from jax import Array
 
 from rveaca_jax.core import Algorithm, Problem, flag, suggests_options
 from rveaca_jax.files import FilePath, Table, table_of_frame
-from rveaca_jax.run._initial import checked_values, is_total_violation
-from rveaca_jax.run._result import Result
-from rveaca_jax.run._setup import Options, make_job
-from rveaca_jax.run.host._session import Session
-from rveaca_jax.run.host._sheet import Names, columns_of, read_sheet
+from rveaca_jax.host._session import Session
+from rveaca_jax.host._sheet import Names, columns_of, read_sheet
+from rveaca_jax.run import Options, Result, checked_values, is_total_violation, make_job
 
 if TYPE_CHECKING:
     import pandas as pd

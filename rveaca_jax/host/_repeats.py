@@ -11,11 +11,10 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import Space
+from rveaca_jax.host._ledger import Ledger, identity
 from rveaca_jax.kernels import compiled, split_key
 from rveaca_jax.operators import polynomial_mutation
-from rveaca_jax.run._evaluation import admissible
-from rveaca_jax.run._job import Job
-from rveaca_jax.run.host._ledger import Ledger, identity
+from rveaca_jax.run import Job, admissible
 
 _NEAR_TRIES = 24
 _FAR_POINTS = 2_000  # a space that is not listed counts as spent if so many random points bring nothing new

@@ -14,15 +14,13 @@ from jax import Array
 
 from rveaca_jax.core import Algorithm, Problem, Refiner, flag, real_number, suggests_options
 from rveaca_jax.files import FilePath
+from rveaca_jax.host._batches import Batches
+from rveaca_jax.host._checkpoint import Checkpoint
+from rveaca_jax.host._chunks import Chunks
+from rveaca_jax.host._precision import warn_if_flat
+from rveaca_jax.host._settings import probe
 from rveaca_jax.kernels import inside_jit, is_traced
-from rveaca_jax.run._loop import run_job, start
-from rveaca_jax.run._result import Result, Status
-from rveaca_jax.run._setup import Options, make_job
-from rveaca_jax.run.host._batches import Batches
-from rveaca_jax.run.host._checkpoint import Checkpoint
-from rveaca_jax.run.host._chunks import Chunks
-from rveaca_jax.run.host._precision import warn_if_flat
-from rveaca_jax.run.host._settings import probe
+from rveaca_jax.run import Options, Result, Status, make_job, run_job, start
 
 
 @suggests_options

@@ -16,13 +16,11 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, float_dtype, suggests_options, whole_number
+from rveaca_jax.host._chunks import Chunks
+from rveaca_jax.host._minimize import minimize
 from rveaca_jax.kernels import form, inside_jit, is_traced, usable_cores
 from rveaca_jax.problems import stack
-from rveaca_jax.run._loop import run_whole, start
-from rveaca_jax.run._result import Result, Status
-from rveaca_jax.run._setup import Options, checked_algorithm, checked_key, make_job
-from rveaca_jax.run.host._chunks import Chunks
-from rveaca_jax.run.host._minimize import minimize
+from rveaca_jax.run import Options, Result, Status, checked_algorithm, checked_key, make_job, run_whole, start
 
 MAX_RUNS = 100_000
 _ASSUMED_DEVICE_BYTES = 2**31

@@ -9,7 +9,7 @@ import numpy as np
 
 from rveaca_jax.core import HostModel, Problem
 from rveaca_jax.define import fingerprint, origin
-from rveaca_jax.run.host._ledger import Ledger
+from rveaca_jax.host._ledger import Ledger
 
 _CONTENT = ("code", "data", "params")
 

@@ -1,9 +1,0 @@
-"""All of a run that touches the host: chunks, workers, checkpoints, ask and tell."""
-
-from rveaca_jax.run.host._ask_tell import AskTell
-from rveaca_jax.run.host._checkpoint import saved_algorithm
-from rveaca_jax.run.host._identity import RefusedCheckpointError
-from rveaca_jax.run.host._many import batches_of_runs, minimize_many, stackable
-from rveaca_jax.run.host._minimize import minimize
-from rveaca_jax.run.host._session import Receipt, Session
-from rveaca_jax.run.host._sheet import Names, read_sheet
