@@ -4,9 +4,10 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from rveaca_jax.algorithms import ca, rivals
+from rveaca_jax.algorithms import rivals
 from rveaca_jax.algorithms._rvea import rvea
-from rveaca_jax.algorithms.ca import rvea_ca, rvea_ca_gp, rvea_ca_plus
+from rveaca_jax.algorithms.ca import rvea_ca
+from rveaca_jax.algorithms.plus import rvea_ca_plus
 from rveaca_jax.algorithms.rivals import (
     a_nsga3,
     adaw,
@@ -21,6 +22,7 @@ from rveaca_jax.algorithms.rivals import (
     rvea_igng,
     vaea,
 )
+from rveaca_jax.algorithms.surrogate import rvea_ca_gp
 from rveaca_jax.core import Algorithm, Context, Population, Space, known_name, pytree, static
 
 __all__ = [
@@ -53,7 +55,13 @@ __all__ = [
 
 record = pytree  # its released name
 
-_FACTORIES: dict[str, Callable[..., Algorithm[Any]]] = {**ca.FACTORIES, "RVEA": rvea, **rivals.FACTORIES}
+_FACTORIES: dict[str, Callable[..., Algorithm[Any]]] = {
+    "RVEA-CA": rvea_ca,
+    "RVEA-CA+": rvea_ca_plus,
+    "RVEA-CA-GP": rvea_ca_gp,
+    "RVEA": rvea,
+    **rivals.FACTORIES,
+}
 
 
 def names() -> tuple[str, ...]:

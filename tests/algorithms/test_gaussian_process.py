@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from rveaca_jax.algorithms.ca import _gaussian_process as gp
+from rveaca_jax.algorithms.surrogate import _gaussian_process as gp
 from rveaca_jax.kernels import compiled
 
 CAPACITY, KNEE = 192, 2.0

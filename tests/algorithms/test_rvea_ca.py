@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rveaca_jax as rv
-from rveaca_jax.algorithms.ca._covering import _evenness_weights, cover
+from rveaca_jax.algorithms.plus._covering import _evenness_weights, cover
 
 N, BUDGET = 40, 6_000
 DTLZ2 = rv.problems.get("DTLZ2", n_obj=3)

@@ -12,11 +12,11 @@ import pytest
 
 import rveaca_jax as rv
 from rveaca_jax.algorithms import Context, Population, Space
-from rveaca_jax.algorithms.ca._distrust import distrust
-from rveaca_jax.algorithms.ca._evaluated import Evaluated
-from rveaca_jax.algorithms.ca._gaussian_process import first_settings, posterior, warped
-from rveaca_jax.algorithms.ca._surrogate import training_of
-from rveaca_jax.algorithms.ca._trust_region import confined, trust_region
+from rveaca_jax.algorithms.surrogate._distrust import distrust
+from rveaca_jax.algorithms.surrogate._evaluated import Evaluated
+from rveaca_jax.algorithms.surrogate._gaussian_process import first_settings, posterior, warped
+from rveaca_jax.algorithms.surrogate._surrogate import training_of
+from rveaca_jax.algorithms.surrogate._trust_region import confined, trust_region
 from rveaca_jax.kernels import compiled
 
 ALGORITHM = rv.algorithms.get("RVEA-CA-GP", pop_size=16, batch_size=4, capacity=64)

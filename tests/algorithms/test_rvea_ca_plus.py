@@ -10,7 +10,7 @@ import pytest
 import rveaca_jax as rv
 from rveaca_jax.algorithms import Context, Population
 from rveaca_jax.algorithms.ca._feasibility import filled_up
-from rveaca_jax.algorithms.ca._scouts import first_scouts
+from rveaca_jax.algorithms.plus._scouts import first_scouts
 from rveaca_jax.operators import borrowed_steps, dominators
 
 N, BUDGET, SEEDS = 40, 8_000, range(3)

@@ -18,13 +18,13 @@ from rveaca_jax.algorithms._settings import (
 )
 from rveaca_jax.algorithms.ca._ca_model import LearnedFront, empty_model, parents_by_cluster, updated_model
 from rveaca_jax.algorithms.ca._candidates import first_archive
-from rveaca_jax.algorithms.ca._covering import cover
 from rveaca_jax.algorithms.ca._feasibility import lowered_ideal
-from rveaca_jax.algorithms.ca._moves import children_of, family_rows
-from rveaca_jax.algorithms.ca._plan import Plan, first_plan, mating_pressure
-from rveaca_jax.algorithms.ca._released_variation import released_children
-from rveaca_jax.algorithms.ca._scaling import Units, first_units
-from rveaca_jax.algorithms.ca._scouts import Scouts, first_scouts
+from rveaca_jax.algorithms.plus._covering import cover
+from rveaca_jax.algorithms.plus._moves import children_of, family_rows
+from rveaca_jax.algorithms.plus._plan import Plan, first_plan, mating_pressure
+from rveaca_jax.algorithms.plus._released_variation import released_children
+from rveaca_jax.algorithms.plus._scaling import Units, first_units
+from rveaca_jax.algorithms.plus._scouts import Scouts, first_scouts
 from rveaca_jax.core import Algorithm, Context, Population, pytree, real_number, static
 from rveaca_jax.kernels import count, marked_rows, run_if, safe_divisor, split_key
 from rveaca_jax.operators import (

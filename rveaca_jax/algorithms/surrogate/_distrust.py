@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from rveaca_jax.algorithms.ca._gaussian_process import Posterior, Training, unwarped, warped
+from rveaca_jax.algorithms.surrogate._gaussian_process import Posterior, Training, unwarped, warped
 from rveaca_jax.core import Population
 from rveaca_jax.kernels import count, safe_divisor
 

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.algorithms.ca._feasibility import Tolerance
-from rveaca_jax.algorithms.ca._plan import AVERAGE, CROSS, MUTATE, SHIFT, SHIFT_FEW, SLIDE, Plan
-from rveaca_jax.algorithms.ca._scouts import Scouts, layout
+from rveaca_jax.algorithms.plus._plan import AVERAGE, CROSS, MUTATE, SHIFT, SHIFT_FEW, SLIDE, Plan
+from rveaca_jax.algorithms.plus._scouts import Scouts, layout
 from rveaca_jax.core import Population, Space
 from rveaca_jax.kernels import count, exp2, safe_divisor, split_key, total, unfused, uniform
 from rveaca_jax.operators import borrowed_steps, cross, draw_noise, draw_rows, mutate, scale_draw

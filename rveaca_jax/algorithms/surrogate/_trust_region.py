@@ -8,8 +8,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from rveaca_jax.algorithms.ca._gaussian_process import Posterior, Training, predict
-from rveaca_jax.algorithms.ca._surrogate import columns_of
+from rveaca_jax.algorithms.surrogate._gaussian_process import Posterior, Training, predict
+from rveaca_jax.algorithms.surrogate._surrogate import columns_of
 from rveaca_jax.core import Space
 from rveaca_jax.kernels import safe_divisor, uniform
 

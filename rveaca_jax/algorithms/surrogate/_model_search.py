@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rveaca_jax.algorithms.ca._distrust import ELITE, distrust
-from rveaca_jax.algorithms.ca._evaluated import Evaluated, Seen, new_points
-from rveaca_jax.algorithms.ca._gaussian_process import Posterior, Training, predict, unwarped
-from rveaca_jax.algorithms.ca._shortfall import UNCOVERED, best_rows, least_shortfall, worst_covered
-from rveaca_jax.algorithms.ca._surrogate import columns_of
-from rveaca_jax.algorithms.ca._trust_region import trust_region
+from rveaca_jax.algorithms.surrogate._distrust import ELITE, distrust
+from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
+from rveaca_jax.algorithms.surrogate._gaussian_process import Posterior, Training, predict, unwarped
+from rveaca_jax.algorithms.surrogate._shortfall import UNCOVERED, best_rows, least_shortfall, worst_covered
+from rveaca_jax.algorithms.surrogate._surrogate import columns_of
+from rveaca_jax.algorithms.surrogate._trust_region import trust_region
 from rveaca_jax.core import Context, masked_max, masked_min, pytree, where_rows
 from rveaca_jax.kernels import split_key, uniform
 from rveaca_jax.operators import borrowed_steps, differential_variation, polynomial_mutation, sbx, scale_draw

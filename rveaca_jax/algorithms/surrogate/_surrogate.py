@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from rveaca_jax.algorithms.ca._gaussian_process import (
+from rveaca_jax.algorithms.surrogate._gaussian_process import (
     Posterior,
     Training,
     correlations,

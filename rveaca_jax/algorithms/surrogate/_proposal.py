@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rveaca_jax.algorithms.ca._batch_choice import chosen
-from rveaca_jax.algorithms.ca._evaluated import Evaluated, Seen, new_points
-from rveaca_jax.algorithms.ca._gaussian_process import BLOCK, first_settings, fitted, posterior
-from rveaca_jax.algorithms.ca._model_search import outlook_and_parents, searched
-from rveaca_jax.algorithms.ca._surrogate import training_of
+from rveaca_jax.algorithms.surrogate._batch_choice import chosen
+from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
+from rveaca_jax.algorithms.surrogate._gaussian_process import BLOCK, first_settings, fitted, posterior
+from rveaca_jax.algorithms.surrogate._model_search import outlook_and_parents, searched
+from rveaca_jax.algorithms.surrogate._surrogate import training_of
 from rveaca_jax.core import Context, Population, Problem, Space
 from rveaca_jax.kernels import compiled, split_key
 

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rveaca_jax.algorithms.ca._gaussian_process import squared_gaps
-from rveaca_jax.algorithms.ca._model_search import OPTIMISM, Candidates, Outlook
-from rveaca_jax.algorithms.ca._shortfall import UNCOVERED, shortfall
-from rveaca_jax.algorithms.ca._surrogate import columns_of
+from rveaca_jax.algorithms.surrogate._gaussian_process import squared_gaps
+from rveaca_jax.algorithms.surrogate._model_search import OPTIMISM, Candidates, Outlook
+from rveaca_jax.algorithms.surrogate._shortfall import UNCOVERED, shortfall
+from rveaca_jax.algorithms.surrogate._surrogate import columns_of
 from rveaca_jax.core import Space
 from rveaca_jax.kernels import first_max, get, put, uniform
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rveaca_jax.algorithms.ca._scouts import Scouts, scout_odds
+from rveaca_jax.algorithms.plus._scouts import Scouts, scout_odds
 from rveaca_jax.core import Space, pytree
 from rveaca_jax.kernels import safe_divisor, uniform
 from rveaca_jax.operators import scale_draw

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.algorithms.ca._shortfall import best_rows
+from rveaca_jax.algorithms.surrogate._shortfall import best_rows
 from rveaca_jax.core import Context, Population, Space, pytree, where_rows
 from rveaca_jax.kernels import count, marked_rows, run_if, safe_divisor, scramble, split_key
 from rveaca_jax.operators import least_violating, non_dominated

@@ -10,10 +10,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from rveaca_jax.algorithms._settings import checked_pop_size
-from rveaca_jax.algorithms.ca._evaluated import Evaluated, Seen, new_points
-from rveaca_jax.algorithms.ca._gaussian_process import BLOCK, posterior
-from rveaca_jax.algorithms.ca._proposal import FULL_FIT, proposal, refitted, suggested, unfitted
-from rveaca_jax.algorithms.ca._surrogate import left_out_r2, surrogate_of, training_of
+from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
+from rveaca_jax.algorithms.surrogate._gaussian_process import BLOCK, posterior
+from rveaca_jax.algorithms.surrogate._proposal import FULL_FIT, proposal, refitted, suggested, unfitted
+from rveaca_jax.algorithms.surrogate._surrogate import left_out_r2, surrogate_of, training_of
 from rveaca_jax.core import (
     MAX_POP_SIZE,
     Algorithm,
