@@ -188,6 +188,10 @@ class Problem:
         repair: (key, x (n, D), params) -> the points that are evaluated and kept in place of x.
         labels: names, signs and categories, for tables and pictures.
         noisy: whether evaluating a point again may give other values.
+        version: the user's word for which function this is, for checkpoints and studies.
+        n_equalities: how many of the C columns, the last ones, are |h| - `equality_tolerance` of an equality
+            whose sign `signed` gives. The model then has a method `signed(x, params)`. 0 on the host.
+        equality_tolerance: how close to 0 an equality must be.
 
     Examples:
         >>> problem = rv.problem(lambda x: (x[0], 1 - x[0] * x[1]), [0, 0], [1, 1])
@@ -205,6 +209,9 @@ class Problem:
     repair: Repair | None = static(default=None)
     labels: Labels = static(default=Labels())
     noisy: bool = static(default=False)
+    version: str | None = static(default=None)
+    n_equalities: int = static(default=0)
+    equality_tolerance: float = static(default=1e-4)
 
     @property
     def name(self) -> str:
@@ -229,15 +236,22 @@ class Problem:
 
     def evaluate(self, x: ArrayLike) -> Array:
         """Objectives in the user's signs: (n, D) -> (n, M). A host problem's are NumPy's float64."""
-        return self._call(x)[0]
+        return self.model(self._rows(x), self.params)[0]
 
     def constraints(self, x: ArrayLike) -> Array:
         """Constraint values, met when <= 0: (n, D) -> (n, C)."""
-        return self._call(x)[1]
+        return self.model(self._rows(x), self.params)[1]
 
-    def _call(self, x: ArrayLike) -> tuple[Array, Array]:
+    def signed(self, x: ArrayLike) -> tuple[Array, Array, Array]:
+        """Objectives, inequalities (met when <= 0) and signed equalities (met at 0), in one call."""
+        if self.n_equalities:
+            return self.model.signed(self._rows(x), self.params)  # type: ignore[attr-defined]
+        f, g = self.model(self._rows(x), self.params)
+        return f, g, g[:, :0]
+
+    def _rows(self, x: ArrayLike) -> Any:
         is_exact = self.host and not is_traced((x, self.params))
         rows: Any = np.asarray(x, float) if is_exact else jnp.asarray(x, self.lower.dtype)
         if rows.ndim != 2 or rows.shape[1] != self.n_var:
             raise ValueError(f"{self.name} takes rows of shape (n, {self.n_var}), not {rows.shape}.")
-        return self.model(rows, self.params)
+        return rows

@@ -165,7 +165,7 @@ class Batch:
                 self._waiting.appendleft(_Task(task.rows[part], tuple(known[part] for known in objectives)))
             return None
         f, paired, g, h = map(np.atleast_2d, (*objectives, *constraints))
-        g = np.concatenate([paired, g], axis=1)
+        g, h = np.concatenate([paired, g], axis=1), np.abs(h) - functions.tolerance
         worked = np.isfinite(np.concatenate([f, g, h], axis=1)).all(axis=1)
         answer = self._failed(task.rows, RETURNED_NAN)
         if worked.any():

@@ -82,10 +82,9 @@ class Functions:
         return _as_columns(xp, "fn", self._in_order(value[0]), x), _as_columns(xp, "constraints", value[1], x)
 
     def read_constraints(self, xp: Any, values: Sequence[Any], x: Any) -> tuple[Any, Any]:
-        """Inequalities, and equalities as |h| - tolerance, in what the other functions returned."""
+        """The inequalities and the signed equalities in what the other functions returned."""
         n = len(self.inequalities)
-        g, h = _joined(xp, "constraints", values[:n], x), _joined(xp, "equalities", values[n:], x)
-        return g, xp.abs(h) - self.tolerance
+        return _joined(xp, "constraints", values[:n], x), _joined(xp, "equalities", values[n:], x)
 
     def repaired(self, xp: Any, x: Any, params: Any) -> Any:
         """One row (D,) after the repair."""

@@ -55,6 +55,7 @@ def problem(
     variable_names: Iterable[str] | None = None,
     objective_names: Iterable[str] | None = None,
     name: str | None = None,
+    version: str | None = None,
     n_var: int | None = None,
     n_obj: int | None = None,
     n_constraints: int | None = None,
@@ -91,6 +92,8 @@ def problem(
         variable_names: for tables, files and the options that name variables.
         objective_names: likewise.
         name: the problem's; by default, the function's.
+        version: your word that the function is the same as under this version before, whatever its code
+            now looks like. Checkpoints and studies go on under the same version, and refuse another.
         n_var: needed only if both bounds are single numbers.
         n_obj: needed only with `host`.
         n_constraints: without `constraints`, says that `fn` returns a pair (objectives, constraints).
@@ -122,6 +125,8 @@ def problem(
         raise ValueError(f"fn must be a function or a pymoo problem, not {fn!r:.60}.")
     if repair is not None and not callable(repair):
         raise ValueError(f"repair must be a function of one point, not {repair!r:.60}.")
+    if version is not None and (isinstance(version, bool) or not isinstance(version, str | int)):
+        raise ValueError(f'version must be text, such as "mesh 2", not {version!r:.60}.')
     host, on_error = flag("host", host) or fn is None, known_name("on_error", on_error, ("raise", "skip"))
     executor = _executor(host, workers, timeout, on_error, executor)
 
@@ -151,9 +156,9 @@ def problem(
             raise ValueError("A problem that runs outside JAX needs n_obj, the number of objectives.")
         n_obj = whole_number("n_obj", len(labels.objectives) if n_obj is None else n_obj, 2, MAX_OBJECTIVES)
         model = PythonModel(functions, n_obj, n_inequalities, grid, executor, on_error)
-        n_columns, repairing = model.n_constraints, PythonRepair(model)
+        n_columns, n_equalities, repairing = model.n_constraints, 0, PythonRepair(model)
     else:
-        model, n_obj, n_columns = traced_model(functions, space, params, n_obj, n_inequalities)
+        model, n_obj, n_columns, n_equalities = traced_model(functions, space, params, n_obj, n_inequalities)
         repairing = TracedRepair(functions)
     labels = _objectives(labels, n_obj, maximize)
     return Problem(
@@ -165,6 +170,9 @@ def problem(
         None if repair is None else repairing,
         labels,
         flag("noisy", noisy),
+        version=None if version is None else str(version),
+        n_equalities=n_equalities,
+        equality_tolerance=functions.tolerance,
     )
 
 

@@ -25,11 +25,15 @@ class TracedModel:
     holds_tracers: bool
 
     def __call__(self, x: Array, params: Any) -> tuple[Array, Array]:
+        f, g, h = self.signed(x, params)
+        return f, jnp.concatenate([g, jnp.abs(h) - self.functions.tolerance], axis=1)
+
+    def signed(self, x: Array, params: Any) -> tuple[Array, Array, Array]:
         values = functools.partial(_values, self.functions, params=params)
         f, g, h = values(x) if self.functions.batched else jax.vmap(values)(x)
         if self.functions.repairs:  # a point that could not be repaired has failed
             f = jnp.where(jnp.isnan(x).any(axis=1, keepdims=True), jnp.nan, f)
-        return f, jnp.concatenate([g, h], axis=1)
+        return f, g, h
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,8 +65,8 @@ def traced_model(
     params: Any,
     n_obj: int | None,
     n_inequalities: int | None,
-) -> tuple[TracedModel, int, int]:
-    """The model and its numbers of objectives and constraints, found by tracing it without running it."""
+) -> tuple[TracedModel, int, int, int]:
+    """The model and its numbers of objectives, constraints and equalities, found without running it."""
     for leaf in jax.tree.leaves(params):
         if not isinstance(leaf, jax.Array | np.ndarray | np.number | np.bool_ | int | float):
             raise ValueError(f"params must hold arrays and numbers, not {leaf!r:.60}; bind the rest to fn.")
@@ -90,4 +94,4 @@ def traced_model(
     check_count("n_obj", n_obj, f.shape[-1])
     check_count("n_constraints", n_inequalities, g.shape[-1])
     n_obj = whole_number("The number of objectives", f.shape[-1], 2, MAX_OBJECTIVES)
-    return TracedModel(functions, is_traced(program.consts)), n_obj, g.shape[-1] + h.shape[-1]
+    return TracedModel(functions, is_traced(program.consts)), n_obj, g.shape[-1] + h.shape[-1], h.shape[-1]

@@ -199,3 +199,14 @@ def test_bad_definitions_are_refused(change, message):
 def test_a_host_function_with_the_wrong_count_is_named_at_its_first_call():
     with pytest.raises(ValueError, match="n_obj is 3, but the function returned 2"):
         rv.problem(two_wells, [0, 0], 1, n_obj=3, host=True).evaluate(X)
+
+
+def test_equalities_keep_their_signs_and_a_version_is_text():
+    limits = {"constraints": lambda x: x[0] - 1, "equalities": lambda x: x - 0.5, "equality_tolerance": 0.125}
+    problem = rv.problem(lambda x: x, [0, 0], [1, 1], version=2, **limits)
+    _, g, h = problem.signed([[0.25, 1]])
+    assert (g.tolist(), h.tolist(), problem.n_equalities) == ([[-0.75]], [[-0.25, 0.5]], 2)
+    assert problem.constraints([[0.25, 1]]).tolist() == [[-0.75, 0.125, 0.375]]
+    assert problem.version == "2"
+    with pytest.raises(ValueError, match="version must be text"):
+        rv.problem(lambda x: x, [0, 0], [1, 1], version=["a"])
