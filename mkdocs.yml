@@ -15,7 +15,7 @@ nav:
   - Reference: [api.md, files.md, architecture.md]
 
 validation:
-  omitted_files: warn
+  nav: {omitted_files: info, not_found: info}
   anchors: warn
   links:
     not_found: info  # pages link to files of the repository too; tests/test_docs.py checks all links
