@@ -1,6 +1,7 @@
 """The one driver: it owns keys, evaluation and counting for every algorithm."""
 
 from rveaca_jax.run._choose import choose
+from rveaca_jax.run._derivatives import differentiable
 from rveaca_jax.run._display import aligned, printable
 from rveaca_jax.run._evaluation import admissible, as_population, counted
 from rveaca_jax.run._first import blank_run, empty_tally, first_points, first_run, needs_sample, without_model
@@ -13,7 +14,7 @@ from rveaca_jax.run._initial import (
     starting_values,
 )
 from rveaca_jax.run._job import Job, RunState, Tally
-from rveaca_jax.run._loop import NEVER, advance, differentiable, finish, run_job, run_whole, start
+from rveaca_jax.run._loop import NEVER, advance, finish, run_job, run_whole, start
 from rveaca_jax.run._pure import Run, init, result, step
 from rveaca_jax.run._result import History, Result, Status, columns, designs_of, undominated
 from rveaca_jax.run._setup import Options, checked_algorithm, checked_key, make_job

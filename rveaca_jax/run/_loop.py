@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from rveaca_jax.core import Algorithm, Population, Problem, where_rows
-from rveaca_jax.kernels import compiled, inside_jit, is_differentiated, lane_by_lane
+from rveaca_jax.kernels import compiled, lane_by_lane
+from rveaca_jax.run._derivatives import differentiable
 from rveaca_jax.run._evaluation import counted, evaluate
 from rveaca_jax.run._first import blank_rows, empty_tally, first_points, first_run, needs_sample
 from rveaca_jax.run._generation import can_go_on, generation
@@ -80,20 +81,3 @@ def run_whole(key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals
     job = Job(key, problem, sized, budget, max(algorithm.pop_size, sized.result_size))
     run, _ = advance(job, start(job), NEVER)
     return replace(finish(job, run, np.int32(Status.BUDGET_SPENT)), state=None)
-
-
-def differentiable(result: Result, problem: Problem) -> Result:
-    """Let gradients reach the problem's parameters through `f`, with the solutions held fixed."""
-    if problem.host or not (inside_jit() or is_differentiated((problem, result))):
-        return result
-    again = problem.model(result.x, problem.params)[0].astype(result.f.dtype)
-    return replace(result, f=_with_tangent_of(result.f, where_rows(result.mask.any()[None], again, 0)))
-
-
-@jax.custom_jvp
-def _with_tangent_of(value: Array, twin: Array) -> Array:
-    """`value`. Unless it is differentiated, `twin` is dead code and is never computed."""
-    return value
-
-
-_with_tangent_of.defjvp(lambda primals, tangents: (_with_tangent_of(*primals), tangents[1]))

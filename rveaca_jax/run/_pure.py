@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rveaca_jax.core import Algorithm, Population, Problem, Refiner, pytree, suggests_options
+from rveaca_jax.run._derivatives import differentiable
 from rveaca_jax.run._generation import can_go_on
 from rveaca_jax.run._job import Job, RunState
-from rveaca_jax.run._loop import advance, differentiable, finish, start
+from rveaca_jax.run._loop import advance, finish, start
 from rveaca_jax.run._result import Result, Status
 from rveaca_jax.run._setup import Options, make_job
 
