@@ -22,6 +22,8 @@ class Population:
         mask: (n,) the live rows.
         g: (n, C) each constraint's value, met when <= 0. None without constraints, and for an algorithm
             that does not set `keeps_constraint_values`. NaN where an old checkpoint did not store it.
+        h: (n, E) the equalities' signed values, met near 0; `g` counts them too. None without equalities,
+            and for an algorithm that does not set `keeps_equality_values`. NaN where they are unknown.
 
     Examples:
         >>> rows = rv.algorithms.Population(jnp.eye(2), jnp.eye(2), jnp.zeros(2), jnp.array([False, True]))
@@ -34,6 +36,7 @@ class Population:
     violation: Array
     mask: Array
     g: Array | None = None
+    h: Array | None = None
 
     @property
     def feasible(self) -> Array:
