@@ -1,6 +1,7 @@
 """Records, masks, spaces, the contracts and argument checks. Private: use the names in `rveaca_jax`."""
 
 from rveaca_jax.core._algorithm import Algorithm, Context
+from rveaca_jax.core._arrays import as_array
 from rveaca_jax.core._checks import (
     MAX_EVALS,
     MAX_OBJECTIVES,

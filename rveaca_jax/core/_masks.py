@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rveaca_jax.core._arrays import as_array
 from rveaca_jax.kernels import reduced, safe_divisor
 
 T = TypeVar("T")
@@ -13,7 +14,7 @@ T = TypeVar("T")
 
 def where_rows(mask: Array, values: Array, fill: Any) -> Array:
     """`values` with the rows outside `mask` replaced by `fill`."""
-    mask, values = jnp.asarray(mask), jnp.asarray(values)
+    mask, values = jnp.asarray(mask), jnp.asarray(as_array(values))
     return jnp.where(mask.reshape(mask.shape + (1,) * (values.ndim - mask.ndim)), values, fill)
 
 

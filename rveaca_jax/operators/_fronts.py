@@ -43,7 +43,8 @@ def crowding_distances(f: ArrayLike, ranks: ArrayLike | None = None, mask: Array
         mask: (n,) the live rows; by default all that are finite.
 
     Returns:
-        (n,) distances: inf at the ends of a front, and 0 for masked rows.
+        (n,) distances: inf at the ends of a front, and 0 for masked rows. An objective that is constant in
+        a front adds nothing, and has no ends.
 
     Examples:
         >>> rv.operators.crowding_distances([[0, 4], [1, 1], [4, 0]]).tolist()
@@ -60,6 +61,8 @@ def crowding_distances(f: ArrayLike, ranks: ArrayLike | None = None, mask: Array
     labels = fronts[0]
     first, last = jnp.searchsorted(labels, labels), jnp.searchsorted(labels, labels, side="right") - 1
     gaps = jnp.roll(values, -1, axis=1) - jnp.roll(values, 1, axis=1)
-    gaps /= safe_divisor(values[:, last] - values[:, first])
-    gaps = jnp.where((index == first) | (index == last), jnp.inf, gaps)
+    span = values[:, last] - values[:, first]
+    has_ends = (span > 0) | ~(span > 0).any(axis=0)  # a front of equal rows keeps its first and last
+    gaps = jnp.where((index == first) | (index == last), jnp.inf, gaps / safe_divisor(span))
+    gaps = jnp.where(has_ends, gaps, 0)
     return jnp.where(mask, jnp.zeros(n, f.dtype).at[rows].add(gaps), 0)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from rveaca_jax.core import Space, float_dtype, real_number, whole_number
+from rveaca_jax.core import Space, as_array, float_dtype, real_number, whole_number
 from rveaca_jax.kernels import compiled, inside_jit, is_traced
 
 P = ParamSpec("P")
@@ -29,7 +29,8 @@ _STATIC = (*_SIZES, "filtered")
 def operator(function: Callable[P, T]) -> Callable[P, T]:
     """Compile `function`, and check its settings by their names.
 
-    NumPy float64 objectives are compared in float64 whatever JAX's precision, or rounding would tie them.
+    NumPy's objectives and violations are compared in float64 whatever JAX's precision, if rounding could tie
+    them.
     """
     signature = inspect.signature(function)
     jitted = compiled(function, static_argnames=[name for name in _STATIC if name in signature.parameters])
@@ -38,9 +39,8 @@ def operator(function: Callable[P, T]) -> Callable[P, T]:
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         bound = signature.bind(*args, **kwargs)
         bound.arguments.update({name: _checked(name, value) for name, value in bound.arguments.items()})
-        f = bound.arguments.get("f")
-        exact = isinstance(f, np.ndarray) and f.dtype == np.float64 and float_dtype() != f.dtype
-        exact = exact and not (is_traced(bound.arguments) or inside_jit())
+        exact = any(_needs_float64(bound.arguments.get(name)) for name in ("f", "violation"))
+        exact = exact and float_dtype() != np.float64 and not (is_traced(bound.arguments) or inside_jit())
         with jax.enable_x64() if exact else contextlib.nullcontext():
             returned = jitted(*bound.args, **bound.kwargs)
         return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), returned) if exact else returned
@@ -58,20 +58,27 @@ def _checked(name: str, value: Any) -> Any:
     if name == "space":
         return _with_arrays(value)
     if name == "scores":
-        return tuple(map(_as_array, value))
-    return _as_array(value)
+        return tuple(map(_places, value))
+    return _places(value) if name in ("clusters", "ranks") else as_array(value)
 
 
-def _as_array(value: Any) -> Any:
-    if isinstance(value, list | tuple | range) or hasattr(value, "to_numpy"):
-        return jnp.asarray(value) if is_traced(value) else np.asarray(value)
-    return value
+def _needs_float64(values: Any) -> bool:
+    if not isinstance(values, np.ndarray):
+        return False
+    return values.dtype == np.float64 or (values.dtype.kind in "iu" and bool(np.any(abs(values) > 2**24)))
+
+
+def _places(values: Any) -> Any:
+    """Where only their order matters, NumPy's numbers are replaced by small ones that nothing can tie."""
+    if is_traced(values) or isinstance(values, Array):
+        return as_array(values)
+    return np.unique(values, return_inverse=True)[1].reshape(np.shape(values))
 
 
 def _with_arrays(space: Space) -> Space:
     if not isinstance(space, Space):
         raise ValueError(f"space must be a problem's space or rv.Space(lower, upper), not {space!r:.60}.")
-    fields = {name: _as_array(value) for name, value in vars(space).items()}
+    fields = {name: as_array(value) for name, value in vars(space).items()}
     fields["lower"], fields["upper"] = _as_floats(fields["lower"]), _as_floats(fields["upper"])
     return Space(**fields)
 
@@ -106,7 +113,7 @@ def per_row(name: str, values: ArrayLike, n: int) -> Array:
 
 def points_of(space: Space, **parents: ArrayLike) -> list[Array]:
     """Matrices (n, D) of one shape, in the space's precision."""
-    arrays = [jnp.asarray(rows, space.lower.dtype) for rows in parents.values()]
+    arrays = [jnp.asarray(as_array(rows), space.lower.dtype) for rows in parents.values()]
     wanted = (*arrays[0].shape[:1], *space.lower.shape)
     for name, rows in zip(parents, arrays, strict=True):
         if rows.ndim != 2 or rows.shape != wanted:

@@ -5,6 +5,7 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -106,6 +107,32 @@ def test_order_mutation_makes_exactly_the_inversions_insertions_and_swaps():
 def test_float64_rows_are_not_tied_by_rounding_and_failed_rows_are_left_out():
     f = np.array([[1e9 + 1, 2], [1e9 + 2, 1], [1e9 + 3, 1], [np.nan, 0], [-np.inf, 0]])
     assert op.non_dominated(f).tolist() == [True, True, False, False, False]
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("first", [3_000_000_000, 2**63 + 5, 2**70])
+@pytest.mark.parametrize("form", [np.array, list, pd.DataFrame])
+def test_wide_integers_do_not_wrap(first, form):
+    f = form([[first, 1], [5, 2], [6, 3]])
+    assert op.non_dominated(f).tolist() == [True, True, False]
+    assert jax.jit(lambda: op.pareto_ranks(f))().tolist() == [0, 0, 1]
+    assert op.masked_max(f, np.ones(3, bool)).tolist() == pytest.approx([first, 3])
+
+
+def test_integers_that_float32_would_tie_stay_apart_and_gaps_stay_gaps():
+    f = np.array([[2**30 + 1, 2], [2**30 + 2, 1], [2**30 + 3, 1]])
+    assert op.non_dominated(f).tolist() == [True, True, False]
+    assert op.pareto_ranks(np.ones((3, 2), np.float32), violation=[2**32, 1e-60, 0]).tolist() == [2, 1, 0]
+    assert op.tournament(KEY, [True, True], 3, [2**62 + 1, 2**62], size=20).tolist() == [1, 1, 1]
+    gap = np.arange(6).reshape(3, 2) == 0
+    for table in np.ma.array(f, mask=gap), pd.DataFrame(f, dtype="Int64").mask(gap):
+        assert op.non_dominated(table).tolist() == [False, True, False]
+
+
+def test_a_constant_objective_is_no_axis():
+    assert op.crowding_distances([[7, 1, 1], [7, 0, 2], [7, 2, 0]]).tolist() == [2, np.inf, np.inf]
+    alone = op.crowding_distances([[7, 1, 1], [7, 0, 2], [7, 2, 0]], [2**32, 0, 0])
+    assert alone.tolist() == [np.inf] * 3
 
 
 def test_selection_passes_no_gradient_and_so_works_under_grad():
