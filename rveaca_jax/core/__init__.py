@@ -20,12 +20,16 @@ from rveaca_jax.core._problem import (
     RETURNED_NAN,
     Answer,
     EvaluationError,
+    FullModel,
     HostModel,
     Labels,
     Layout,
     Model,
     Problem,
     Repair,
+    SpaceRepair,
+    apply_repair,
+    model_values,
 )
 from rveaca_jax.core._records import pytree, register, static
 from rveaca_jax.core._refiner import Refiner

@@ -3,8 +3,8 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Callable, Generator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,23 +27,63 @@ RETURNED_NAN = "returned NaN, infinity or None"
 """The reason for a point that the function itself gave up on."""
 
 
-class Answer(NamedTuple):
+class SpaceRepair(abc.ABC):
+    """A `Repair` that, given the space, returns points of it which meet the problem's input formulas."""
+
+    @abc.abstractmethod
+    def __call__(self, key: Array, x: Array, params: Any, space: Space | None = None) -> Array:
+        """(n, D) points; NaN where none was found."""
+
+    def formulas(self, x: Any, params: Any) -> tuple[Any, Any]:
+        """The input constraints, met when <= 0, and the signed input equalities, at (n, D) points."""
+        return x[:, :0], x[:, :0]
+
+
+def apply_repair(repair: Repair, key: Array, x: Array, params: Any, space: Space | None) -> Array:
+    return repair(key, x, params, space) if isinstance(repair, SpaceRepair) else repair(key, x, params)
+
+
+class FullModel(abc.ABC):
+    """A `Model` that can also take random keys, and give the signs of its equalities."""
+
+    @abc.abstractmethod
+    def values(self, x: Any, params: Any, key: Array | None = None) -> tuple[Any, Any, Any]:
+        """The `Model`'s two arrays and the signed equalities. Only a stochastic function uses `key`."""
+
+    def __call__(self, x: Any, params: Any) -> tuple[Any, Any]:
+        return self.values(x, params)[:2]
+
+
+def model_values(model: Model, x: Any, params: Any, key: Array | None) -> tuple[Any, Any, Any]:
+    return model.values(x, params, key) if isinstance(model, FullModel) else (*model(x, params), x[:, :0])
+
+
+@dataclasses.dataclass(frozen=True)
+class Answer:
     """The float64 values of some points.
 
     Attributes:
         rows: (k,) indices into the points that were asked for.
         f, g: (k, M) objectives in the user's signs and (k, C) constraints; all NaN for a failed point.
         reasons: why each point failed; "" if it did not.
+        h: (k, `Problem.n_signed`) signed equalities.
     """
 
     rows: np.ndarray
     f: np.ndarray
     g: np.ndarray
     reasons: tuple[str, ...]
+    h: np.ndarray
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.rows, self.f, self.g, self.reasons))
 
 
-class HostModel(abc.ABC):
-    """A `Model` that runs outside JAX. The driver calls it from Python whenever it can."""
+class HostModel(FullModel):
+    """A `Model` that runs outside JAX, in float64. The driver calls it from Python whenever it can.
+
+    Inside `jit` and `vmap`, `values` goes through a callback.
+    """
 
     @property
     @abc.abstractmethod
@@ -51,17 +91,18 @@ class HostModel(abc.ABC):
         """Whether an exception, a crash or a timeout may fail a point without raising."""
 
     @abc.abstractmethod
-    def __call__(self, x: Any, params: Any) -> tuple[Any, Any]:
-        """The `Model` call: through a callback inside `jit` and `vmap`, else in float64."""
+    def constraints(self, x: np.ndarray, params: Any) -> np.ndarray:
+        """(n, C) from the constraints' functions alone, for a problem that `computes_constraints`."""
 
     @abc.abstractmethod
     def answers(
-        self, x: np.ndarray, params: Any, ids: Any, deadline: float | None = None
+        self, x: np.ndarray, params: Any, ids: Any, deadline: float | None = None, key: Array | None = None
     ) -> Generator[Answer]:
         """The values at float64 points, such as `exact` gives, in the order in which they finish.
 
         `ids` (n,) are what `evaluation_id` gives. At `deadline`, a value of `time.monotonic`, the generator
         ends with rows unanswered. An error is raised only after the evaluations under way have been yielded.
+        A stochastic function's generator follows from `key` and the id.
         """
 
     @abc.abstractmethod
@@ -70,7 +111,7 @@ class HostModel(abc.ABC):
 
     @abc.abstractmethod
     def repaired(self, x: Any, params: Any) -> np.ndarray:
-        """Rows (n, D) of the working precision after the user's repair, if there is one."""
+        """Rows (n, D) of the working precision after the user's repair, and on the input formulas."""
 
 
 class EvaluationError(RuntimeError):
@@ -189,9 +230,12 @@ class Problem:
         labels: names, signs and categories, for tables and pictures.
         noisy: whether evaluating a point again may give other values.
         version: the user's word for which function this is, for checkpoints and studies.
-        n_equalities: how many of the C columns, the last ones, are |h| - `equality_tolerance` of an equality
-            whose sign `signed` gives. The model then has a method `signed(x, params)`. 0 on the host.
+        n_equalities: how many of the C columns, the last ones, are |h| - `equality_tolerance` of one
+            equality. 0 on the host, where the equalities share a column.
+        n_signed: the signed equalities that `values` gives: all, or on the host the first few and then zeros.
         equality_tolerance: how close to 0 an equality must be.
+        stochastic: whether the function takes a random key or generator.
+        computes_constraints: whether a problem without a function knows its C values by formulas.
 
     Examples:
         >>> problem = rv.problem(lambda x: (x[0], 1 - x[0] * x[1]), [0, 0], [1, 1])
@@ -211,7 +255,10 @@ class Problem:
     noisy: bool = static(default=False)
     version: str | None = static(default=None)
     n_equalities: int = static(default=0)
+    n_signed: int = static(default=0)
     equality_tolerance: float = static(default=1e-4)
+    stochastic: bool = static(default=False)
+    computes_constraints: bool = static(default=False)
 
     @property
     def name(self) -> str:
@@ -234,20 +281,39 @@ class Problem:
         """Whether the objectives are computed outside JAX, and so have no gradients."""
         return isinstance(self.model, HostModel)
 
-    def evaluate(self, x: ArrayLike) -> Array:
-        """Objectives in the user's signs: (n, D) -> (n, M). A host problem's are NumPy's float64."""
-        return self.model(self._rows(x), self.params)[0]
+    def evaluate(self, x: ArrayLike, key: Array | None = None) -> Array:
+        """Objectives in the user's signs: (n, D) -> (n, M). A host problem's are NumPy's float64.
 
-    def constraints(self, x: ArrayLike) -> Array:
+        A stochastic JAX function needs `key`, from which each row gets its own.
+        """
+        return self.values(x, key)[0]
+
+    def constraints(self, x: ArrayLike, key: Array | None = None) -> Array:
         """Constraint values, met when <= 0: (n, D) -> (n, C)."""
-        return self.model(self._rows(x), self.params)[1]
+        if self.computes_constraints:
+            return self.model.constraints(self._rows(x), self.params)  # type: ignore[attr-defined]
+        return self.values(x, key)[1]
 
-    def signed(self, x: ArrayLike) -> tuple[Array, Array, Array]:
+    def values(self, x: ArrayLike, key: Array | None = None) -> tuple[Array, Array, Array]:
+        """Objectives (n, M), constraints (n, C) and signed equalities (n, `n_signed`), in one call."""
+        if self.stochastic and key is None and not self.host:
+            raise ValueError(f"{self.name} is stochastic; pass a key too, as in key=jax.random.key(0).")
+        return model_values(self.model, self._rows(x), self.params, key)
+
+    def signed(self, x: ArrayLike, key: Array | None = None) -> tuple[Array, Array, Array]:
         """Objectives, inequalities (met when <= 0) and signed equalities (met at 0), in one call."""
-        if self.n_equalities:
-            return self.model.signed(self._rows(x), self.params)  # type: ignore[attr-defined]
-        f, g = self.model(self._rows(x), self.params)
-        return f, g, g[:, :0]
+        f, g, h = self.values(x, key)
+        return f, g[:, : self.n_constraints - self.n_equalities], h[:, : self.n_equalities]
+
+    def formulas(self, x: ArrayLike) -> tuple[Array, Array]:
+        """The input constraints (met when <= 0) and signed input equalities at (n, D) points."""
+        rows, repair = self._rows(x), self.repair
+        return repair.formulas(rows, self.params) if isinstance(repair, SpaceRepair) else (rows[:, :0],) * 2
+
+    def allows(self, x: ArrayLike) -> Array:
+        """(n,) whether each of (n, D) points meets the input formulas."""
+        g, h = self.formulas(x)
+        return (g <= 0).all(axis=1) & (abs(h) <= self.equality_tolerance).all(axis=1)
 
     def _rows(self, x: ArrayLike) -> Any:
         is_exact = self.host and not is_traced((x, self.params))

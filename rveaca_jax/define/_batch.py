@@ -2,6 +2,7 @@
 
 import collections
 import concurrent.futures
+import dataclasses
 import math
 import time
 from collections.abc import Generator, Iterator
@@ -36,6 +37,7 @@ class Counts(NamedTuple):
     n_obj: int
     n_inequalities: int | None
     n_constraints: int
+    n_signed: int
 
 
 class Batch:
@@ -79,7 +81,7 @@ class Batch:
 
     def _chunks(self, rows: np.ndarray, n_chunks: int) -> Iterator[np.ndarray]:
         """The rows of each call: never as many as fn returns values, since a square can be read two ways."""
-        if not (self._functions.batched and len(rows)):
+        if self._functions.stochastic or not (self._functions.batched and len(rows)):
             yield from rows[:, None]
             return
         widths = {self._counts.n_obj, self._counts.n_inequalities, 2 if self._functions.paired else None} - {
@@ -165,22 +167,28 @@ class Batch:
                 self._waiting.appendleft(_Task(task.rows[part], tuple(known[part] for known in objectives)))
             return None
         f, paired, g, h = map(np.atleast_2d, (*objectives, *constraints))
+        if n := functions.n_paired_equalities:
+            signed, paired = paired[:, -n:], np.hstack([paired[:, :-n], np.abs(paired[:, -n:]) - functions.tolerance])
+        else:
+            signed = h
         g, h = np.concatenate([paired, g], axis=1), np.abs(h) - functions.tolerance
         worked = np.isfinite(np.concatenate([f, g, h], axis=1)).all(axis=1)
         answer = self._failed(task.rows, RETURNED_NAN)
         if worked.any():
             check_count("n_obj", counts.n_obj, f.shape[1])
             check_count("n_constraints", counts.n_inequalities, g.shape[1])
-            g = np.concatenate([g if counts.n_inequalities else _one_column(g), _one_column(h)], axis=1)
-            answer.f[worked], answer.g[worked] = f[worked], g[worked]
-        return answer._replace(reasons=tuple("" if good else RETURNED_NAN for good in worked))
+            g = np.concatenate([g if counts.n_inequalities else one_column(g), one_column(h)], axis=1)
+            answer.f[worked], answer.g[worked], answer.h[worked] = f[worked], g[worked], 0
+            answer.h[worked, : signed.shape[1]] = signed[worked, : counts.n_signed]
+        return dataclasses.replace(answer, reasons=tuple("" if good else RETURNED_NAN for good in worked))
 
     def _points(self, task: _Task) -> np.ndarray:
         return self._x[task.rows] if self._functions.batched else self._x[task.rows[0]]
 
     def _failed(self, rows: np.ndarray, reason: str) -> Answer:
-        f, g = (np.full((len(rows), n), np.nan) for n in (self._counts.n_obj, self._counts.n_constraints))
-        return Answer(rows, f, g, (reason,) * len(rows))
+        n_obj, _, n_constraints, n_signed = self._counts
+        f, g, h = (np.full((len(rows), n), np.nan) for n in (n_obj, n_constraints, n_signed))
+        return Answer(rows, f, g, (reason,) * len(rows), h)
 
     def _stop(self, error: Exception, cause: BaseException | None) -> None:
         """Start nothing more, and raise the first such error when the calls under way have finished."""
@@ -188,7 +196,7 @@ class Batch:
             self._error, error.__cause__ = error, cause
 
 
-def evaluation_error(function: Function | None, x: np.ndarray, failure: Failure) -> EvaluationError:
+def evaluation_error(function: Function | str | None, x: np.ndarray, failure: Failure) -> EvaluationError:
     shown = x.tolist() if x.size <= 50 else np.array2string(x, threshold=50, separator=", ")
     error = EvaluationError(
         f"Evaluating {function} at x = {shown} {failure.reason}; "
@@ -209,7 +217,7 @@ def _pool_error(error: BaseException) -> EvaluationError:
     )
 
 
-def _one_column(g: np.ndarray) -> np.ndarray:
+def one_column(g: np.ndarray) -> np.ndarray:
     """(n, C) constraints as their total violation or, where all are met, the largest; no column if C is 0."""
     if g.shape[1] == 0:
         return g

@@ -17,8 +17,8 @@ class Function:
     def __init__(self, call: Callable[..., Any]) -> None:
         self.call = call
 
-    def __call__(self, variables: Any, params: Any) -> Any:
-        return self.call(variables) if params is None else self.call(variables, params)
+    def __call__(self, variables: Any, params: Any, *key: Any) -> Any:
+        return self.call(variables, *key) if params is None else self.call(variables, params, *key)
 
     def _identity(self) -> tuple[int, ...]:
         call = self.call
@@ -50,6 +50,8 @@ class Functions:
         paired: whether `objectives` returns the inequalities too.
         form: how a row becomes the functions' argument, and the objectives' names.
         repairs: the repair, if there is one.
+        stochastic: whether `objectives` takes a key or a generator.
+        n_paired_equalities: how many of the last paired constraints are signed equalities.
     """
 
     objectives: Function | None
@@ -60,6 +62,10 @@ class Functions:
     paired: bool
     batched: bool
     form: Labels
+    input_constraints: tuple[Function, ...] = ()
+    input_equalities: tuple[Function, ...] = ()
+    stochastic: bool = False
+    n_paired_equalities: int = 0
 
     @property
     def layout(self) -> Layout | None:
@@ -69,6 +75,20 @@ class Functions:
     def evaluated(self) -> tuple[Function, ...]:
         """The functions that an evaluation calls, in order."""
         return (*([self.objectives] if self.objectives else []), *self.inequalities, *self.equalities)
+
+    @property
+    def formulas(self) -> tuple[Function, ...]:
+        return self.input_constraints + self.input_equalities
+
+    def formula_values(self, xp: Any, x: Any, params: Any) -> tuple[Any, Any]:
+        """The input constraints and the signed input equalities at one point (D,)."""
+        rows = x[None] if self.batched else x
+
+        def values(name: str, functions: tuple[Function, ...]) -> Any:
+            returned = [function(self.form.unflatten(rows.copy()), params) for function in functions]
+            return _joined(xp, name, returned, rows).ravel()
+
+        return values("input_constraints", self.input_constraints), values("input_equalities", self.input_equalities)
 
     def read_objectives(self, xp: Any, value: Any, x: Any) -> tuple[Any, Any]:
         """The objectives in what fn returned at x, (D,) or if batched (n, D), and its inequalities."""
@@ -159,7 +179,7 @@ def _numbers(xp: Any, name: str, value: Any, items: Sequence[Any], dtype: Any) -
     except (TypeError, ValueError):
         parts = []
     if not parts or any(part.dtype.kind not in "iufV" for part in parts):
-        hint = "; a constraint is a number that is <= 0 when met" if name == "constraints" else ""
+        hint = "; a constraint is a number that is <= 0 when met" if name.endswith("constraints") else ""
         raise ShapeError(f"{name} must return real numbers, not {value!r:.60}{hint}.")
     return [part.astype(dtype) for part in parts]
 

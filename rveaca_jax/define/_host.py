@@ -1,6 +1,7 @@
 """A user's Python functions as a Model that runs outside JAX."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Generator
 from typing import Any
@@ -9,12 +10,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from rveaca_jax.core import Answer, HostModel, float_dtype
-from rveaca_jax.define._batch import Batch, Counts, evaluation_error
-from rveaca_jax.define._functions import Functions, ShapeError
+from rveaca_jax.core import Answer, HostModel, Space, SpaceRepair, float_dtype
+from rveaca_jax.define._batch import Batch, Counts, one_column
+from rveaca_jax.define._functions import Functions
 from rveaca_jax.define._grid import Grid
-from rveaca_jax.define._pools import Failure, Pool, pool_of
+from rveaca_jax.define._pools import Pool, pool_of
 from rveaca_jax.define._processes import ProcessPool, Workers
+from rveaca_jax.define._repair import NumpyRepair
+from rveaca_jax.define._worker import with_generator
 from rveaca_jax.kernels import is_traced
 
 _ids_outside_runs = itertools.count(-1, -1)
@@ -38,6 +41,8 @@ class PythonModel(HostModel):
     grid: Grid | None
     executor: Any
     on_error: str
+    repair: NumpyRepair
+    n_signed: int
 
     @property
     def n_constraints(self) -> int:
@@ -49,59 +54,71 @@ class PythonModel(HostModel):
             isinstance(self.executor, Workers) and self.executor.timeout is not None
         )
 
-    def __call__(self, x: Any, params: Any) -> tuple[Any, Any]:
-        def gathered(x: Any, params: Any) -> tuple[np.ndarray, np.ndarray]:
-            f, g = np.zeros((len(x), self.n_obj)), np.zeros((len(x), self.n_constraints))
-            for answer in self.answers(
-                self.exact(x), params, [next(_ids_outside_runs) for _ in range(len(x))]
-            ):
-                f[answer.rows], g[answer.rows] = answer.f, answer.g
-            return f, g
+    def values(self, x: Any, params: Any, key: Array | None = None) -> tuple[Any, Any, Any]:
+        widths = self.n_obj, self.n_constraints, self.n_signed
 
-        return _from_jax(gathered, x, params, (self.n_obj, self.n_constraints))
+        def gather(x: Any, arguments: Any) -> tuple[np.ndarray, ...]:
+            (params, seed), (f, g, h) = arguments, (np.zeros((len(x), width)) for width in widths)
+            # With a key, the generators must not depend on how many calls came before.
+            ids = [next(_ids_outside_runs) for _ in x] if seed is None else -1 - np.arange(len(x))
+            for answer in self.answers(self.exact(x), params, ids, key=seed):
+                f[answer.rows], g[answer.rows], h[answer.rows] = answer.f, answer.g, answer.h
+            return f, g, h
+
+        return _from_jax(gather, x, (params, _seed(key) if self.functions.stochastic else None), widths)
+
+    def constraints(self, x: np.ndarray, params: Any) -> np.ndarray:
+        functions, rows = self.functions, []
+        for point in x[:, None] if functions.batched else x:
+            returned = [call(functions.form.unflatten(point.copy()), params) for call in functions.evaluated]
+            g, h = map(np.atleast_2d, functions.read_constraints(np, returned, point))
+            rows.append(np.hstack([one_column(g), one_column(np.abs(h) - functions.tolerance)]))
+        return np.reshape(rows, (len(x), self.n_constraints))
 
     def answers(
-        self, x: np.ndarray, params: Any, ids: Any, deadline: float | None = None
+        self, x: np.ndarray, params: Any, ids: Any, deadline: float | None = None, key: Array | None = None
     ) -> Generator[Answer]:
         if self.functions.objectives is None:
             raise ValueError("This problem has no function; evaluate its points yourself, with rv.AskTell.")
-        counts = Counts(self.n_obj, self.n_inequalities, self.n_constraints)
+        counts = Counts(self.n_obj, self.n_inequalities, self.n_constraints, self.n_signed)
         batch = Batch(self.functions, counts, self.on_error, np.array(x, float), np.asarray(ids, int))
-        yield from batch.answers(self._pool(params), deadline)
+        yield from batch.answers(self._pool(params, key), deadline)
 
     def exact(self, x: Any) -> np.ndarray:
         return np.array(x, float) if self.grid is None else self.grid.exact(x)
 
     def repaired(self, x: Any, params: Any) -> np.ndarray:
-        if not self.functions.repairs:
+        if not (self.functions.repairs or self.functions.formulas):
             return np.asarray(x)
-        points = self.exact(x)
-        for point in points:
-            try:
-                with np.errstate(invalid="ignore"):
-                    point[:] = self.functions.repaired(np, point, params)
-            except ShapeError:
-                raise
-            except Exception as error:
-                if self.on_error == "raise":
-                    failure = Failure(f"raised {type(error).__name__}: {error}", error)
-                    raise evaluation_error(self.functions.repairs[0], point, failure) from error
-                point[:] = np.nan
-        return points.astype(float_dtype())
+        return self.repair(self.exact(x), params).astype(float_dtype())
 
-    def _pool(self, params: Any) -> Pool:
+    def _pool(self, params: Any, key: Any) -> Pool:
         calls = [function.call for function in self.functions.evaluated]
+        if self.functions.stochastic:
+            calls[0] = functools.partial(with_generator, calls[0], [] if key is None else _seed(key).tolist())
         if isinstance(self.executor, Workers):
             return ProcessPool(self.executor, calls, params)
         return pool_of(self.executor, calls, params)
 
 
 @dataclasses.dataclass(frozen=True)
-class PythonRepair:
+class PythonRepair(SpaceRepair):
+    """The model's repair, which knows the space already, as JAX can call it."""
+
     model: PythonModel
 
-    def __call__(self, key: Array, x: Array, params: Any) -> Array:
+    def __call__(self, key: Array, x: Array, params: Any, space: Space | None = None) -> Array:
         return _from_jax(lambda x, params: (self.model.repaired(x, params),), x, params, x.shape[1:])[0]
+
+    def formulas(self, x: Any, params: Any) -> tuple[Any, Any]:
+        repair = self.model.repair
+        return _from_jax(lambda x, params: repair.formulas(self.model.exact(x), params), x, params, repair.widths)
+
+
+def _seed(key: Any) -> Any:
+    """A key's words."""
+    is_typed = key is not None and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+    return jax.random.key_data(key) if is_typed else key
 
 
 def _from_jax(function: Callable[[Any, Any], Any], x: Any, params: Any, widths: tuple[int, ...]) -> Any:

@@ -25,13 +25,15 @@ from rveaca_jax.define._grid import Grid
 from rveaca_jax.define._host import PythonModel, PythonRepair
 from rveaca_jax.define._pools import is_executor
 from rveaca_jax.define._processes import Workers
-from rveaca_jax.define._pymoo import is_pymoo, pymoo_arguments
+from rveaca_jax.define._pymoo import Evaluator, is_pymoo, pymoo_arguments
+from rveaca_jax.define._repair import TracedRepair, numpy_repair, traced_repair
 from rveaca_jax.define._space import Kinds, make_space
-from rveaca_jax.define._traced import TracedModel, TracedRepair, traced_model
+from rveaca_jax.define._traced import TracedModel, traced_model
 
 Constraints = Callable[..., Any] | Sequence[Callable[..., Any]] | None
 
 MAX_WORKERS = 1024
+_MOST_SIGNED = 32  # equalities of a host function, whose number is not known before it is called
 
 
 @suggests_options
@@ -42,6 +44,8 @@ def problem(
     *,
     constraints: Constraints = None,
     equalities: Constraints = None,
+    input_constraints: Constraints = None,
+    input_equalities: Constraints = None,
     equality_tolerance: float = 1e-4,
     maximize: Any = False,
     integer: Any = False,
@@ -62,6 +66,7 @@ def problem(
     host: bool = False,
     batched: bool = False,
     noisy: bool = False,
+    stochastic: bool = False,
     workers: int | None = None,
     timeout: float | None = None,
     on_error: str = "raise",
@@ -76,7 +81,10 @@ def problem(
         upper: likewise. A variable with equal bounds is fixed.
         constraints: functions of x whose values are met when <= 0.
         equalities: functions of x whose values are met when they are close to 0.
-        equality_tolerance: how close.
+        input_constraints: like `constraints`, for cheap formulas of x. Points are moved onto them before they
+            are evaluated, at no cost in budget. Without `fn`, `constraints` and `equalities` count as such.
+        input_equalities: likewise.
+        equality_tolerance: how close to 0 an equality of either kind must be.
         maximize: True, a flag for each objective, or some indices or names.
         integer: the variables that take whole values, chosen in the same ways.
         categorical: {variable: labels}. The functions receive the label's index, tables show the label, and
@@ -84,7 +92,8 @@ def problem(
         log_scale: the variables, chosen like `integer`, whose orders of magnitude are searched evenly.
         step: {variable: step}, or one step for all. The values are lower, lower + step, ... up to upper.
         permutation: n, if x is an order of 0 .. n - 1. The functions receive integers; give no bounds.
-        repair: one point, as fn takes it -> the point that is evaluated, kept and returned in its place.
+        repair: one point, as fn takes it -> the point that is evaluated, kept and returned in its place. If
+            rounding to the steps would undo it, a point nearby is found on which both hold.
         params: a pytree of arrays, passed to every function after x. It can be changed, mapped over and
             differentiated without compiling again.
         like: a pytree with the variables' shapes; a bound may then be one number for a leaf or subtree. Its
@@ -99,7 +108,10 @@ def problem(
         n_constraints: without `constraints`, says that `fn` returns a pair (objectives, constraints).
         host: run the functions outside JAX, on float64 NumPy copies. They may be any Python code.
         batched: the functions take all rows (n, D) at once, and return (n, M).
-        noisy: the same point may give other values, so evaluating it again is no waste.
+        noisy: the same point may give other values. Part of the budget then goes to measuring again, and
+            the result has `f_error`.
+        stochastic: `noisy`, and `fn` takes a last argument to draw from: a fresh key for each evaluation or,
+            with `host`, a NumPy generator. A `batched` function then gets one row at a time.
         workers: with `host`, the number of processes that evaluate side by side.
         timeout: with `host`, the seconds after which a call is ended, with the programs that it started, and
             counts as failed. It needs worker processes, and starts one if `workers` is not given.
@@ -139,15 +151,20 @@ def problem(
     n_inequalities = (
         None if n_constraints is None else whole_number("n_constraints", n_constraints, 0) or None
     )
+    inequalities, equals = _functions("constraints", constraints), _functions("equalities", equalities)
     functions = Functions(
         objectives=None if fn is None else Function(fn),
-        inequalities=_functions("constraints", constraints),
-        equalities=_functions("equalities", equalities),
+        inequalities=inequalities,
+        equalities=equals,
         repairs=_functions("repair", repair),
         tolerance=float(equality_tolerance),
         paired=constraints is None and n_inequalities is not None,
         batched=flag("batched", batched),
         form=Labels(objectives=labels.objectives, layout=labels.layout, permutation=labels.permutation),
+        input_constraints=_functions("input_constraints", input_constraints) + inequalities * (fn is None),
+        input_equalities=_functions("input_equalities", input_equalities) + equals * (fn is None),
+        stochastic=flag("stochastic", stochastic),
+        n_paired_equalities=fn.problem.n_eq_constr if isinstance(fn, Evaluator) else 0,
     )
     model: PythonModel | TracedModel
     repairing: PythonRepair | TracedRepair
@@ -155,11 +172,14 @@ def problem(
         if n_obj is None and not labels.objectives:
             raise ValueError("A problem that runs outside JAX needs n_obj, the number of objectives.")
         n_obj = whole_number("n_obj", len(labels.objectives) if n_obj is None else n_obj, 2, MAX_OBJECTIVES)
-        model = PythonModel(functions, n_obj, n_inequalities, grid, executor, on_error)
+        n_signed = functions.n_paired_equalities or min(space.lower.size, _MOST_SIGNED) * (fn is not None and bool(equals))
+        own_repair = numpy_repair(functions, space, grid, params, on_error)
+        model = PythonModel(functions, n_obj, n_inequalities, grid, executor, on_error, own_repair, n_signed)
         n_columns, n_equalities, repairing = model.n_constraints, 0, PythonRepair(model)
     else:
         model, n_obj, n_columns, n_equalities = traced_model(functions, space, params, n_obj, n_inequalities)
-        repairing = TracedRepair(functions)
+        repairing = traced_repair(TracedRepair(functions, model.program), space, params, not model.holds_tracers)
+        n_signed = n_equalities
     labels = _objectives(labels, n_obj, maximize)
     return Problem(
         space,
@@ -167,12 +187,15 @@ def problem(
         n_obj,
         n_columns,
         params,
-        None if repair is None else repairing,
+        repairing if functions.repairs or functions.formulas else None,
         labels,
-        flag("noisy", noisy),
+        flag("noisy", noisy) or functions.stochastic,
         version=None if version is None else str(version),
         n_equalities=n_equalities,
+        n_signed=n_signed,
         equality_tolerance=functions.tolerance,
+        stochastic=functions.stochastic,
+        computes_constraints=fn is None and n_inequalities is None and n_columns > 0,
     )
 
 
@@ -182,6 +205,8 @@ def _with_pymoo(given: dict[str, Any]) -> dict[str, Any]:
         given[option] is not None for option in ("constraints", "equalities", "categorical", "params", "like")
     ):
         raise ValueError("A pymoo problem brings its own constraints, variables and parameters; pass none.")
+    if given["stochastic"]:
+        raise ValueError("A pymoo problem takes no generator; pass noisy=True in place of stochastic.")
     is_parallel = any(given[option] is not None for option in ("executor", "workers", "timeout"))
     own = pymoo_arguments(given["fn"], given["equality_tolerance"], is_parallel)
     if given["permutation"] is not None:

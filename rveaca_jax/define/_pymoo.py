@@ -12,7 +12,7 @@ def is_pymoo(candidate: Any) -> bool:
 
 @dataclasses.dataclass(frozen=True)
 class Evaluator:
-    """Rows of variables -> objectives, and constraints with the equalities as |h| - tolerance."""
+    """Rows of variables -> objectives, and the inequalities followed by the signed equalities."""
 
     problem: Any
     tolerance: float
@@ -30,7 +30,7 @@ class Evaluator:
             rows = rows.astype(bool if problem.vtype in (bool, np.bool_) else int)
         out = problem.evaluate(rows, return_as_dictionary=True)
         f, g, h = (np.reshape(out.get(name, ()), (*x.shape[:-1], -1)) for name in "FGH")
-        g = np.concatenate([g, np.abs(h) - self.tolerance], axis=-1)
+        g = np.concatenate([g, h], axis=-1)
         return (f, g) if g.size else f
 
 

@@ -9,43 +9,45 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rveaca_jax.core import MAX_OBJECTIVES, Space, whole_number
+from rveaca_jax.core import MAX_OBJECTIVES, FullModel, Space, whole_number
 from rveaca_jax.define._functions import Functions, ShapeError, SquareError, check_count
 from rveaca_jax.define._noise import traced_without_noise
-from rveaca_jax.kernels import is_traced
+from rveaca_jax.kernels import is_traced, split_key
 
 _PROBE_ROWS = 101  # more than any number of objectives, so that a transposed result is noticed
 
 
 @dataclasses.dataclass(frozen=True)
-class TracedModel:
-    """`holds_tracers` says that a function has closed over a value of a surrounding `grad` or `vmap`."""
+class TracedModel(FullModel):
+    """The user's functions.
+
+    Attributes:
+        holds_tracers: whether one has closed over a value of a surrounding `grad` or `vmap`.
+        program: a hash of what tracing found, so that an edited global constant makes another model.
+    """
 
     functions: Functions
     holds_tracers: bool
+    program: str
 
-    def __call__(self, x: Array, params: Any) -> tuple[Array, Array]:
-        f, g, h = self.signed(x, params)
-        return f, jnp.concatenate([g, jnp.abs(h) - self.functions.tolerance], axis=1)
-
-    def signed(self, x: Array, params: Any) -> tuple[Array, Array, Array]:
-        values = functools.partial(_values, self.functions, params=params)
-        f, g, h = values(x) if self.functions.batched else jax.vmap(values)(x)
-        if self.functions.repairs:  # a point that could not be repaired has failed
+    def values(self, x: Array, params: Any, key: Array | None = None) -> tuple[Array, Array, Array]:
+        functions = self.functions
+        values = functools.partial(_values, functions, params)
+        if functions.stochastic:
+            keys = split_key(jax.random.key(0) if key is None else key, len(x))
+            parts = jax.vmap(values)(x[:, None] if functions.batched else x, keys)
+            f, g, h = (part.reshape(len(x), part.shape[-1]) for part in parts)
+        else:
+            f, g, h = values(x) if functions.batched else jax.vmap(values)(x)
+        if functions.repairs or functions.formulas:  # a point that could not be repaired has failed
             f = jnp.where(jnp.isnan(x).any(axis=1, keepdims=True), jnp.nan, f)
-        return f, g, h
+        return f, jnp.concatenate([g, jnp.abs(h) - functions.tolerance], axis=1), h
 
 
-@dataclasses.dataclass(frozen=True)
-class TracedRepair:
-    functions: Functions
-
-    def __call__(self, key: Array, x: Array, params: Any) -> Array:
-        return jax.vmap(lambda row: self.functions.repaired(jnp, row, params))(x)
-
-
-def _values(functions: Functions, x: Array, params: Any, n_spare: int = 0) -> tuple[Array, Array, Array]:
-    returned = [function(functions.form.unflatten(x), params) for function in functions.evaluated]
+def _values(functions: Functions, params: Any, x: Array, *key: Array, n_spare: int = 0) -> tuple[Array, ...]:
+    objectives, *others = functions.evaluated
+    returned = [objectives(functions.form.unflatten(x), params, *key)]
+    returned += [function(functions.form.unflatten(x), params) for function in others]
     try:
         f, paired = functions.read_objectives(jnp, returned[0], x)
         g, h = functions.read_constraints(jnp, returned[1:], x)
@@ -54,7 +56,7 @@ def _values(functions: Functions, x: Array, params: Any, n_spare: int = 0) -> tu
             raise ShapeError(
                 "The number of values for a row must not depend on the number of rows."
             ) from None
-        longer = _values(functions, jnp.concatenate([x, x[:1]]), params, n_spare + 1)
+        longer = _values(functions, params, jnp.concatenate([x, x[:1]]), n_spare=n_spare + 1)
         return jax.tree.map(lambda part: part[:-1], longer)
     return f, jnp.concatenate([paired, g], axis=-1), h
 
@@ -71,10 +73,13 @@ def traced_model(
         if not isinstance(leaf, jax.Array | np.ndarray | np.number | np.bool_ | int | float):
             raise ValueError(f"params must hold arrays and numbers, not {leaf!r:.60}; bind the rest to fn.")
 
-    def everything(x: Array, params: Any) -> tuple[Array, Array, Array]:
+    def everything(x: Array, params: Any) -> tuple[Array, ...]:
         if functions.repairs:
             x = functions.repaired(jnp, x, params)
-        return _values(functions, jnp.tile(x, (_PROBE_ROWS, 1)) if functions.batched else x, params)
+        functions.formula_values(jnp, x, params)
+        if functions.stochastic:
+            return _values(functions, params, x[None] if functions.batched else x, jax.random.key(0))
+        return _values(functions, params, jnp.tile(x, (_PROBE_ROWS, 1)) if functions.batched else x)
 
     def trace() -> Any:
         # JAX would not trace the same function object twice.
@@ -85,13 +90,14 @@ def traced_model(
             raise
         except Exception as error:
             cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+            takes = "have fn take a key as its last argument, " * functions.stochastic
             raise ValueError(
-                f"JAX could not trace the problem's functions ({type(error).__name__}: {cause}); write "
+                f"JAX could not trace the problem's functions ({type(error).__name__}: {cause}); {takes}write "
                 "them with jax.numpy, or pass host=True and n_obj to run any Python code."
             ) from error
 
-    program, (f, g, h) = traced_without_noise(trace, functions)
+    program, content, (f, g, h) = traced_without_noise(trace, functions)
     check_count("n_obj", n_obj, f.shape[-1])
     check_count("n_constraints", n_inequalities, g.shape[-1])
     n_obj = whole_number("The number of objectives", f.shape[-1], 2, MAX_OBJECTIVES)
-    return TracedModel(functions, is_traced(program.consts)), n_obj, g.shape[-1] + h.shape[-1], h.shape[-1]
+    return TracedModel(functions, is_traced(program.consts), content), n_obj, g.shape[-1] + h.shape[-1], h.shape[-1]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.core import Labels, Model, Problem, Repair, Space, pytree
+from rveaca_jax.core import (FullModel, Labels, Model, Problem, Repair, Space, SpaceRepair, apply_repair, model_values, pytree)
 from rveaca_jax.kernels import is_traced
 
 
@@ -40,34 +40,35 @@ class _Choice:
 
 
 @dataclasses.dataclass(frozen=True)
-class _SwitchedModel:
+class _SwitchedModel(FullModel):
     """Each branch sees only its own columns, so padding cannot change its numbers."""
 
     branches: tuple[_Branch, ...]
     n_constraints: int
 
-    def __call__(self, x: Array, choice: _Choice) -> tuple[Array, Array]:
+    def values(self, x: Array, choice: _Choice, key: Array | None = None) -> tuple[Array, Array, Array]:
         if jnp.ndim(choice.branch):
             raise ValueError("A stack holds several problems; use jax.vmap over it, or rv.minimize_many.")
 
         def evaluate(branch: _Branch, params: Any) -> tuple[Array, Array]:
-            f, g = branch.model(x[:, : branch.n_var], params)
+            f, g, _ = model_values(branch.model, x[:, : branch.n_var], params, key)
             g = jnp.pad(g, ((0, 0), (0, self.n_constraints - g.shape[1])))
             return f.astype(x.dtype), g.astype(x.dtype)
 
         cases = [
             functools.partial(evaluate, *pair) for pair in zip(self.branches, choice.params, strict=True)
         ]
-        return lax.switch(choice.branch, cases)
+        return *lax.switch(choice.branch, cases), x[:, :0]
 
 
 @dataclasses.dataclass(frozen=True)
-class _SwitchedRepair:
+class _SwitchedRepair(SpaceRepair):
     branches: tuple[_Branch, ...]
 
-    def __call__(self, key: Array, x: Array, choice: _Choice) -> Array:
+    def __call__(self, key: Array, x: Array, choice: _Choice, space: Space | None = None) -> Array:
         def repaired(repair: Repair, n_var: int, params: Any) -> Array:
-            return jnp.hstack([repair(key, x[:, :n_var], params), x[:, n_var:]])
+            own = jax.tree.map(lambda leaf: leaf[:n_var], space)
+            return jnp.hstack([apply_repair(repair, key, x[:, :n_var], params, own), x[:, n_var:]])
 
         cases, case = [lambda: x], jnp.zeros_like(choice.branch)
         for index, (branch, params) in enumerate(zip(self.branches, choice.params, strict=True)):
@@ -185,4 +186,5 @@ def stack(problems: Iterable[Problem]) -> Problem:
         repair=_SwitchedRepair(branches) if any(branch.repair for branch in branches) else None,
         labels=_shared_labels(problems),
         noisy=problems[0].noisy,
+        stochastic=any(problem.stochastic for problem in problems),
     )
