@@ -168,7 +168,10 @@ class Batch:
             return None
         f, paired, g, h = map(np.atleast_2d, (*objectives, *constraints))
         if n := functions.n_paired_equalities:
-            signed, paired = paired[:, -n:], np.hstack([paired[:, :-n], np.abs(paired[:, -n:]) - functions.tolerance])
+            signed, paired = (
+                paired[:, -n:],
+                np.hstack([paired[:, :-n], np.abs(paired[:, -n:]) - functions.tolerance]),
+            )
         else:
             signed = h
         g, h = np.concatenate([paired, g], axis=1), np.abs(h) - functions.tolerance

@@ -88,7 +88,9 @@ class Functions:
             returned = [function(self.form.unflatten(rows.copy()), params) for function in functions]
             return _joined(xp, name, returned, rows).ravel()
 
-        return values("input_constraints", self.input_constraints), values("input_equalities", self.input_equalities)
+        return values("input_constraints", self.input_constraints), values(
+            "input_equalities", self.input_equalities
+        )
 
     def read_objectives(self, xp: Any, value: Any, x: Any) -> tuple[Any, Any]:
         """The objectives in what fn returned at x, (D,) or if batched (n, D), and its inequalities."""

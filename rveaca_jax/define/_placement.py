@@ -171,7 +171,9 @@ class Placement(abc.ABC):
             step = xp.clip(wanted, least, most)
             free = free & (step == wanted)
             if self.has_grid:
-                due = free & (gap > 0) & (i >= _ROUNDS - 1) & (place >= n_var >> xp.maximum(i - _ROUNDS + 2, 0))
+                due = (
+                    free & (gap > 0) & (i >= _ROUNDS - 1) & (place >= n_var >> xp.maximum(i - _ROUNDS + 2, 0))
+                )
                 whole = xp.sign(step) * gap * xp.floor(abs(step) / xp.where(gap > 0, gap, 1) + luck)
                 step, free = xp.where(due, whole, step), free & ~due
             is_broken = gaps + (slopes * step[:, None]).sum(axis=2) > 0
@@ -194,7 +196,11 @@ class Placement(abc.ABC):
 
 def _solve(xp: Any, rows: Any, wanted: Any) -> Any:
     """(n, C) the weights of `rows` (n, C, D) whose sum is the shortest step that changes them as `wanted`."""
-    products = xp.einsum("ncd,nkd->nck", rows, rows, **({} if xp.__name__ == "numpy" else {"precision": "highest"}))
+    products = xp.einsum(
+        "ncd,nkd->nck", rows, rows, **({} if xp.__name__ == "numpy" else {"precision": "highest"})
+    )
     squares = (rows * rows).sum(axis=2)
-    ridge = xp.where(squares > 1e-20, _RIDGE * squares, 1)[..., None] * xp.eye(rows.shape[1], dtype=rows.dtype)
+    ridge = xp.where(squares > 1e-20, _RIDGE * squares, 1)[..., None] * xp.eye(
+        rows.shape[1], dtype=rows.dtype
+    )
     return xp.linalg.solve(products + ridge, wanted[..., None])[..., 0]

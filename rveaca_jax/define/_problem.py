@@ -172,13 +172,17 @@ def problem(
         if n_obj is None and not labels.objectives:
             raise ValueError("A problem that runs outside JAX needs n_obj, the number of objectives.")
         n_obj = whole_number("n_obj", len(labels.objectives) if n_obj is None else n_obj, 2, MAX_OBJECTIVES)
-        n_signed = functions.n_paired_equalities or min(space.lower.size, _MOST_SIGNED) * (fn is not None and bool(equals))
+        n_signed = functions.n_paired_equalities or min(space.lower.size, _MOST_SIGNED) * (
+            fn is not None and bool(equals)
+        )
         own_repair = numpy_repair(functions, space, grid, params, on_error)
         model = PythonModel(functions, n_obj, n_inequalities, grid, executor, on_error, own_repair, n_signed)
         n_columns, n_equalities, repairing = model.n_constraints, 0, PythonRepair(model)
     else:
         model, n_obj, n_columns, n_equalities = traced_model(functions, space, params, n_obj, n_inequalities)
-        repairing = traced_repair(TracedRepair(functions, model.program), space, params, not model.holds_tracers)
+        repairing = traced_repair(
+            TracedRepair(functions, model.program), space, params, not model.holds_tracers
+        )
         n_signed = n_equalities
     labels = _objectives(labels, n_obj, maximize)
     return Problem(

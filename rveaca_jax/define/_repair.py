@@ -44,7 +44,9 @@ def _box(xp: Any, space: Space) -> Box:
     )
     step = zeros if space.step is None else xp.asarray(space.step)
     spacing = xp.where(step > 0, step, whole)
-    return Box(xp.asarray(space.lower), xp.asarray(space.upper), spacing, log_scale, unordered | space.permutation)
+    return Box(
+        xp.asarray(space.lower), xp.asarray(space.upper), spacing, log_scale, unordered | space.permutation
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +70,11 @@ class TracedRepair(SpaceRepair):
         return _TracedPlacement(self, key, params, space).place(x)
 
     def by_user(self, x: Any, params: Any) -> Any:
-        return jax.vmap(lambda row: self.functions.repaired(jnp, row, params))(x) if self.functions.repairs else x
+        return (
+            jax.vmap(lambda row: self.functions.repaired(jnp, row, params))(x)
+            if self.functions.repairs
+            else x
+        )
 
     def formulas(self, x: Any, params: Any) -> tuple[Any, Any]:
         return jax.vmap(lambda row: self.functions.formula_values(jnp, row, params))(x)
@@ -248,7 +254,9 @@ def _traced_finds(key: Array, trial: Any) -> Array:
     return ~jnp.isnan(_TracedPlacement(trial.repair, key, trial.params, trial.space).place(x, True)).all()
 
 
-def numpy_repair(functions: Functions, space: Space, grid: Grid | None, params: Any, on_error: str) -> NumpyRepair:
+def numpy_repair(
+    functions: Functions, space: Space, grid: Grid | None, params: Any, on_error: str
+) -> NumpyRepair:
     """The repair after a trial on random points."""
     repair = NumpyRepair(functions, grid, on_error)
     if grid is None or is_traced(params):
@@ -258,7 +266,9 @@ def numpy_repair(functions: Functions, space: Space, grid: Grid | None, params: 
     if not _needs_walk(functions, space):
         return repair
     box = _box(np, space)
-    box = box._replace(lower=grid.lower, upper=grid.upper, spacing=np.where(grid.step, grid.step, box.spacing))
+    box = box._replace(
+        lower=grid.lower, upper=grid.upper, spacing=np.where(grid.step, grid.step, box.spacing)
+    )
     repair = replace(repair, box=box)
     blank = _NumpyPlacement(repair, params, grid.lower)
     x = blank.snap(blank.random_points(0, (_n_trials(space), len(grid.lower))))
@@ -270,7 +280,9 @@ def numpy_repair(functions: Functions, space: Space, grid: Grid | None, params: 
     g, h = next((pair for pair in answers if pair and not np.isnan(np.hstack(pair)).any()), ([], []))
     repair = replace(repair, widths=(len(g), len(h)))
     if functions.formulas and repair.widths == (0, 0):
-        raise ValueError(f"The input formulas returned no numbers at any of {len(x)} random points; mend them.")
+        raise ValueError(
+            f"The input formulas returned no numbers at any of {len(x)} random points; mend them."
+        )
     known = _NumpyPlacement(repair, params, x).place(by_user(x), True)[0]
     return _without_walk(repair) if np.isnan(known).any() else replace(repair, known=tuple(known.tolist()))
 

@@ -100,4 +100,9 @@ def traced_model(
     check_count("n_obj", n_obj, f.shape[-1])
     check_count("n_constraints", n_inequalities, g.shape[-1])
     n_obj = whole_number("The number of objectives", f.shape[-1], 2, MAX_OBJECTIVES)
-    return TracedModel(functions, is_traced(program.consts), content), n_obj, g.shape[-1] + h.shape[-1], h.shape[-1]
+    return (
+        TracedModel(functions, is_traced(program.consts), content),
+        n_obj,
+        g.shape[-1] + h.shape[-1],
+        h.shape[-1],
+    )

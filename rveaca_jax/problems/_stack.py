@@ -10,7 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.core import (FullModel, Labels, Model, Problem, Repair, Space, SpaceRepair, apply_repair, model_values, pytree)
+from rveaca_jax.core import (
+    FullModel,
+    Labels,
+    Model,
+    Problem,
+    Repair,
+    Space,
+    SpaceRepair,
+    apply_repair,
+    model_values,
+    pytree,
+)
 from rveaca_jax.kernels import is_traced
 
 
