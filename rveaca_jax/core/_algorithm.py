@@ -108,6 +108,11 @@ class Algorithm(abc.ABC, Generic[State]):
     """If False, the driver refuses constrained problems."""
     keeps_constraint_values: ClassVar[bool] = False
     """If True, populations come with `g`, and the state must carry it along as `take` and `join` do."""
+    keeps_equality_values: ClassVar[bool] = False
+    """If True, they come with `h` too."""
+    reads_problem: ClassVar[bool] = False
+    """If False, `Context` has no signs and no repair, and its space is padded with fixed variables, so that
+    problems share the compiled programs. It counts as True wherever a class or function of yours is part."""
     avoids_repeats: ClassVar[bool] = False
     """If True, a host problem's function is not called twice at one point, unless it is noisy."""
     learns_from_all_points: ClassVar[bool] = False

@@ -59,15 +59,22 @@ def register(cls: type[T]) -> type[T]:
     fixed = tuple(field.name for field in fields if field.metadata.get("static"))
     traced = tuple(field.name for field in fields if field.name not in fixed)
 
+    names, is_plain = fixed + traced, not hasattr(cls, "__post_init__") and not hasattr(cls, "__slots__")
+
     def flatten(value: T) -> tuple[list[Any], tuple[Any, ...]]:
-        return [getattr(value, name) for name in traced], tuple(getattr(value, name) for name in fixed)
+        return [getattr(value, name) for name in traced], tuple([getattr(value, name) for name in fixed])
 
     def flatten_with_keys(value: T) -> tuple[list[Any], tuple[Any, ...]]:
         children, settings = flatten(value)
         return list(zip(map(jax.tree_util.GetAttrKey, traced), children, strict=True)), settings
 
     def unflatten(settings: tuple[Any, ...], children: Any) -> T:
-        return cls(**dict(zip(fixed + traced, (*settings, *children), strict=True)))
+        values = zip(names, (*settings, *children), strict=True)
+        if not is_plain:
+            return cls(**dict(values))
+        value = object.__new__(cls)  # a run rebuilds its state twice a generation, and __init__ is slow
+        vars(value).update(values)
+        return value
 
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
     return cls

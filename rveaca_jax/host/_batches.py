@@ -16,7 +16,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from rveaca_jax.core import RETURNED_NAN, EvaluationError, HostModel, Population, Problem, Space
 from rveaca_jax.host._chunks import Position
@@ -30,20 +29,11 @@ from rveaca_jax.run import (
     Result,
     RunState,
     Status,
-    Tally,
+    Stepper,
     as_population,
-    can_go_on,
     checked_values,
-    counted,
-    empty_tally,
-    finish,
-    first_points,
-    first_run,
     is_total_violation,
-    needs_sample,
-    next_points,
     starting_values,
-    told,
     without_model,
 )
 
@@ -55,15 +45,11 @@ _FIRST, _LATEST, _MOST_FAILURES = 20, 50, 47
 
 
 def searching(job: Job) -> Job:
-    """The part of the job that is compiled: the ledger is the log, and Python repairs a host's points."""
-    problem = replace(job.problem, repair=None) if job.problem.host else job.problem
-    return without_model(replace(job, problem=problem, log_size=0))
+    return replace(job, log_size=0)
 
 
 def asked_points(job: Job, run: Any) -> tuple[Any, np.ndarray]:
-    """The run with its generation opened, and the points that it asks for."""
-    opened, x = _ask(job, run) if isinstance(run, RunState) else (run, _first_points(job, run))
-    return opened, np.asarray(x)
+    return Stepper(job).ask(run)
 
 
 class Batches:
@@ -71,8 +57,8 @@ class Batches:
 
     def __init__(self, job: Job, initial: Any, saved: Position | None) -> None:
         problem = self.problem = job.problem
-        self.job, self._log_size = jax.device_put(searching(job)), job.log_size
-        self._jobs: dict[bytes, Job] = {}
+        self.job, self._log_size = searching(job), job.log_size
+        self._jobs: dict[bytes, Stepper] = {}
         self._opened: tuple[Any, Any] = (None, None)
         self._upcoming: tuple[Any, int, np.ndarray] = (None, 0, np.zeros(0))
         self._has_warned = False
@@ -98,7 +84,7 @@ class Batches:
         if done:
             return self.ledger.points[:0]
         if self._upcoming[0] is not run or self._upcoming[1] != self.ledger.end:
-            opened, x = asked_points(self._job(self.position), run)
+            opened, x = self._stepper(self.position).ask(run)
             self._opened, n = (run, opened), max(_cursor(run) + len(x) - self.ledger.end, 0)
             self._upcoming = run, self.ledger.end, self.new_points(x, n)
         return self._upcoming[2]
@@ -166,7 +152,7 @@ class Batches:
                 position, may_resample=not is_last, ends=is_last and reason == Status.EXHAUSTED
             )
         assert position.offset is not None
-        result = finish(self._job(position), position.run, np.int32(reason))
+        result = self._stepper(position).result(position.run, reason)
         if reason not in (Status.BUDGET_SPENT, Status.EXHAUSTED) and not self.position.done:
             result = replace(
                 result, status_code=jax.device_put(np.int32(reason))
@@ -186,7 +172,10 @@ class Batches:
         x = self.repaired(x)
         if self.problem.noisy or not self.job.algorithm.avoids_repeats:
             return x[len(x) - n :]
-        return without_repeats(self.job, x, n, (self.ledger, self.known), self.repaired)
+        problem = replace(self.problem, repair=None) if self.problem.host else self.problem
+        return without_repeats(
+            without_model(replace(self.job, problem=problem)), x, n, (self.ledger, self.known), self.repaired
+        )
 
     def repaired(self, x: Any) -> np.ndarray:
         model = self.problem.model
@@ -195,23 +184,24 @@ class Batches:
         x = model.repaired(np.asarray(x), self.problem.params)
         return np.where(np.isnan(x), x, _snapped(self.problem.space, x))
 
-    def _job(self, position: Position) -> Job:
-        """The job, with the position's offset taken from the known rows and given back to `record`."""
+    def _stepper(self, position: Position) -> Stepper:
         job, offset = self.job, position.offset
-        if offset is None or not offset.any():
-            return job
+        assert offset is not None
         if offset.tobytes() not in self._jobs:
-            known = job.known and population_of(job.problem, job.known.x, self.known.values, offset)
-            record = job.record and _Shifted(job.record, tuple(offset.tolist()))
-            self._jobs[offset.tobytes()] = replace(job, known=known, record=record)
+            if offset.any():
+                known = job.known and population_of(job.problem, job.known.x, self.known.values, offset)
+                job = replace(
+                    job, known=known, record=job.record and _Shifted(job.record, tuple(offset.tolist()))
+                )
+            self._jobs[offset.tobytes()] = Stepper(job)
         return self._jobs[offset.tobytes()]
 
     def _beginning(self, position: Position) -> Position:
-        position = position._replace(run=_empty_tally(self.job), done=False)
+        position = position._replace(run=Stepper(self.job).begin(), done=False)
         return self._told(position) if self.job.n_first == 0 else position
 
     def _is_over(self, position: Position) -> bool:
-        return isinstance(position.run, RunState) and not _can_go_on(self._job(position), position.run)
+        return isinstance(position.run, RunState) and not self._stepper(position).goes_on(position.run)
 
     def _batch_end(self, position: Position) -> int:
         size = self.job.algorithm.batch_size if isinstance(position.run, RunState) else self.job.n_first
@@ -219,7 +209,7 @@ class Batches:
 
     def _told(self, position: Position, may_resample: bool = True, ends: bool = False) -> Position:
         """The position a batch later. Rows without an answer go in as failed."""
-        job, (run, _, ledger, offset) = self._job(position), position
+        stepper, (run, _, ledger, offset) = self._stepper(position), position
         assert ledger is not None and offset is not None
         end = self._batch_end(position)
         rows = slice(_cursor(run) - ledger.first, end - ledger.first)
@@ -229,15 +219,11 @@ class Batches:
             x, values = np.pad(x, spare), np.pad(values, spare, constant_values=np.nan)
         values = _searched(values, offset, x.dtype)
         if ends:  # an algorithm may make a last choice as its budget runs out
-            job = replace(job, max_evals=jax.device_put(np.int32(end)))
-        if not isinstance(run, RunState):
-            run, goes_on, resample = _tell_first(job, run, x, values)
-            if may_resample and job.n_first and resample:
-                return position._replace(run=run.tally)
-        else:
-            opened = self._opened[1] if self._opened[0] is run else _open(job, run)
-            run, goes_on = _tell(job, opened, x, values)
-        return position._replace(run=run, done=not goes_on)
+            stepper = Stepper(replace(stepper.job, max_evals=np.int32(end)))
+        if isinstance(run, RunState):
+            run = self._opened[1] if self._opened[0] is run else stepper.ask(run)[0]
+        run = stepper.tell(run, x, *np.split(values, [len(offset)], axis=1), resamples=may_resample)
+        return position._replace(run=run, done=not stepper.goes_on(run))
 
     def _replayed(self, position: Position, end: int) -> Position:
         while _cursor(position.run) < end and self._batch_end(position) <= end:
@@ -311,27 +297,4 @@ def _population(problem: Problem, x: Any, values: Any) -> Population:
     return as_population(problem, x, *jnp.split(values, [problem.n_obj], axis=1))
 
 
-_empty_tally = compiled(empty_tally)
-_first_points = compiled(first_points)
-_ask = compiled(next_points)
-_can_go_on = compiled(can_go_on)
 _snapped = compiled(Space.snap)
-
-
-@compiled
-def _open(job: Job, run: RunState) -> RunState:
-    """`_ask` without the cost of the points, for a batch that the ledger already has."""
-    return next_points(job, run)[0]
-
-
-@compiled
-def _tell_first(job: Job, tally: Tally, x: Any, values: Any) -> tuple[RunState, Array, Array]:
-    points = _population(job.problem, x, values)
-    run = first_run(job, counted(tally, points), points)
-    return run, can_go_on(job, run), needs_sample(job, run.tally, points)
-
-
-@compiled
-def _tell(job: Job, run: RunState, x: Any, values: Any) -> tuple[RunState, Array]:
-    run = told(job, run, _population(job.problem, x, values))
-    return run, can_go_on(job, run)

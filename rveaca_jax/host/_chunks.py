@@ -1,14 +1,14 @@
 """Moving a JAX problem's run on from Python, in compiled chunks."""
 
+import math
 import time
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from rveaca_jax.host._ledger import Ledger
-from rveaca_jax.run import NEVER, Job, Result, RunState, Status, advance, finish
+from rveaca_jax.run import Job, Result, RunState, Status, Stepper
 
 CHUNK_SECONDS = 0.2
 
@@ -41,26 +41,25 @@ class Position(NamedTuple):
 
 
 class Chunks:
-    """Every chunk is the same executable, so their lengths cannot change the outcome."""
+    """Every step calls the same programs, so the chunks' lengths cannot change the outcome."""
 
-    def __init__(self, job: Job, run: RunState, one_generation: bool = False) -> None:
-        self.job, self._longest = jax.device_put(job), 1 if one_generation else int(NEVER)
-        self.position = Position(run)
+    def __init__(self, job: Job, run: RunState | None = None, one_generation: bool = False) -> None:
+        self.stepper, self._longest = Stepper(job), 1 if one_generation else math.inf
+        self.position = Position(self.stepper.start() if run is None else run)
 
     def moves(self) -> Generator[bool]:
         """Move on, yielding after each chunk whether the run may stop here, which it always may."""
         length = 1
         while not self.position.done:
             began = time.perf_counter()
-            until = np.int32(min(self.position.generation + length, int(NEVER)))
-            run, goes_on = advance(self.job, self.position.run, until)
-            self.position = Position(run, not goes_on)
+            run = self.stepper.advance(self.position.run, length)
+            self.position = Position(run, not self.stepper.goes_on(run))
             fitting = length * CHUNK_SECONDS / max(time.perf_counter() - began, 1e-6)
             length = int(min(max(fitting, 1), 8 * length, self._longest))
             yield True
 
     def result(self, reason: Status) -> Result:
-        return finish(self.job, self.position.run, np.int32(reason))
+        return self.stepper.result(self.position.run, reason)
 
     def snapshot(self) -> Result:
         return self.result(Status.RUNNING)

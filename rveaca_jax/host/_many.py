@@ -20,7 +20,7 @@ from rveaca_jax.host._chunks import Chunks
 from rveaca_jax.host._minimize import minimize
 from rveaca_jax.kernels import form, inside_jit, is_traced, usable_cores
 from rveaca_jax.problems import stack
-from rveaca_jax.run import Options, Result, Status, checked_algorithm, checked_key, make_job, run_whole, start
+from rveaca_jax.run import Options, Result, Status, checked_algorithm, checked_key, make_job, run_job
 
 MAX_RUNS = 100_000
 _ASSUMED_DEVICE_BYTES = 2**31
@@ -148,19 +148,18 @@ def stackable(result: Result) -> Result:
 def _on_cores(
     lanes: list[Lane], wrap: Callable[[Any], Array], algorithm: Algorithm[Any], max_evals: int, n_workers: int
 ) -> Generator[Result]:
-    """Threads suffice, since a compiled run releases the interpreter. They run the programs of `minimize`."""
+    """Threads suffice, since a compiled program releases the interpreter."""
     precision, chosen_form, stopped = float_dtype(), form.value, threading.Event()
-    template = make_job(0, lanes[0][1], algorithm, MAX_EVALS, Options())  # the budget has been checked
 
-    def solve(lane: Lane, budget: int = max_evals) -> Result:
+    def solve(lane: Lane) -> Result:
         with contextlib.ExitStack() as callers:
             # These may be local to the caller's thread. Setting them needlessly would compile anew.
             if float_dtype() != precision:
                 callers.enter_context(jax.enable_x64(precision.itemsize == 8))
             if form.value != chosen_form:
                 callers.enter_context(form(chosen_form))
-            job = replace(template, key=wrap(lane[0]), problem=lane[1], max_evals=np.int32(budget))
-            engine = Chunks(job, start(job))
+            job = make_job(wrap(lane[0]), lane[1], algorithm, MAX_EVALS, Options())  # without advice for each
+            engine = Chunks(replace(job, max_evals=np.int32(max_evals)))
             for _ in engine.moves():
                 if stopped.is_set():
                     raise CancelledError
@@ -169,7 +168,6 @@ def _on_cores(
     if n_workers == 1:
         yield from map(solve, lanes)
         return
-    solve(lanes[0], algorithm.pop_size)  # or every thread would compile
     pool = ThreadPoolExecutor(n_workers, "rveaca-run")
     try:
         yield from pool.map(solve, lanes)
@@ -189,7 +187,11 @@ def _lanes_per_device(problem: Problem, algorithm: Algorithm[Any], device: Any) 
 @functools.cache
 def _sharded_runs(devices: tuple[Any, ...]) -> Callable[..., Result]:
     each, shared = jax.P("runs"), jax.P()
-    runs = jax.vmap(run_whole, in_axes=(0, 0, None, None))
+
+    def run(key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals: Array) -> Result:
+        return run_job(make_job(key, problem, algorithm, max_evals, Options()))
+
+    runs = jax.vmap(run, in_axes=(0, 0, None, None))
     mesh = jax.sharding.Mesh(np.array(devices), ("runs",))
     specs = each, each, shared, shared
     return jax.jit(jax.shard_map(runs, mesh=mesh, in_specs=specs, out_specs=each, check_vma=False))

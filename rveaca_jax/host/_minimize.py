@@ -20,7 +20,7 @@ from rveaca_jax.host._chunks import Chunks
 from rveaca_jax.host._precision import warn_if_flat
 from rveaca_jax.host._settings import probe
 from rveaca_jax.kernels import inside_jit, is_traced
-from rveaca_jax.run import Options, Result, Status, make_job, run_job, start
+from rveaca_jax.run import Options, Result, Status, make_job, run_job
 
 
 @suggests_options
@@ -109,7 +109,7 @@ def minimize(
         batches = engine = Batches(job, initial, saved)
         moves = batches.moves(deadline, lambda ids: store.note(batches.position, ids) if store else None)
     else:
-        engine = Chunks(job, start(job) if saved is None else saved.run, one_generation=callback is not None)
+        engine = Chunks(job, saved and saved.run, one_generation=callback is not None)
         moves = engine.moves()
     if store:
         store.save(engine.position)  # a path that cannot be written is found before any work is done

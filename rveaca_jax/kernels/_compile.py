@@ -1,17 +1,25 @@
-"""`jax.jit` with the compiler options that suit long loops of small operations."""
+"""`jax.jit` with the compiler options that suit long loops of small operations, and a longer memory."""
 
 import functools
 import os
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+import threading
+import weakref
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import jax
 
+from rveaca_jax.kernels import _store
 from rveaca_jax.kernels._forms import SERIAL, form
+from rveaca_jax.kernels._identity import identity
+from rveaca_jax.kernels._program import Program, find_program, shape_of
 from rveaca_jax.kernels._tracing import inside_jit, is_differentiated
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
+
+MOST_PROGRAMS = 200  # in memory: each holds memory maps, and Linux allows a process only 65,530
+_LOCK = threading.RLock()
 
 
 def usable_cores() -> int:
@@ -28,19 +36,84 @@ if jax.__version_info__ < (0, 11):
     _CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False  # the older emitters compile in half the time
 
 
-def compiled(function: Callable[Parameters, Returned], **jit_options: Any) -> Callable[Parameters, Returned]:
-    """Like `jax.jit`. Inside `jit` or `grad` it is just that: only the outermost call may set options."""
-    plain = jax.jit(function, **jit_options)
-    tuned = functools.cache(lambda: jax.jit(function, compiler_options=_accepted_options(), **jit_options))
+class Compiled(Generic[Parameters, Returned]):
+    """Like `jax.jit`, and inside `jit`, `vmap` or `grad` just that: only the outermost call may set options.
 
-    @functools.wraps(function)
-    def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
-        if inside_jit() or jax.default_backend() != "cpu":
-            return plain(*args, **kwargs)
-        with form(form.value or SERIAL):
-            return (plain if is_differentiated((args, kwargs)) else tuned())(*args, **kwargs)
+    A plain call runs a `Program`. One that our source decides alone is kept on disk. One that holds a user's
+    function or class lives as long as that does.
+    """
 
-    return call
+    def __init__(
+        self,
+        function: Callable[Parameters, Returned],
+        static_argnames: Sequence[str] = (),
+        donates_first: bool = False,
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._static, self._donates_first = function, tuple(static_argnames), donates_first
+        self._plain = jax.jit(function, static_argnames=self._static)
+        self._tuned = functools.cache(
+            lambda: jax.jit(function, static_argnames=self._static, compiler_options=_accepted_options())
+        )
+
+    def __call__(self, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
+        if inside_jit():
+            return self._plain(*args, **kwargs)
+        if not (self._static or kwargs or needs_jit(args)):
+            return self.program(*args)(*args)
+        with _cpu_form():
+            return (self._plain if is_differentiated((args, kwargs)) else self._tuned())(*args, **kwargs)
+
+    def program(self, *arguments: Any) -> Program:
+        """The program for such arguments, whose leaves may be shapes. It may still be compiling."""
+        leaves, structure = jax.tree.flatten(arguments)
+        shapes, foreign = list(map(shape_of, leaves)), list[Any]()
+        types = tuple([(leaf.shape, str(leaf.dtype), leaf.weak_type) for leaf in shapes])
+        key = identity((self._function, structure, form.value), foreign), types
+        programs = _programs_under_settings.eval_shape().programs
+        with _LOCK:
+            if (program := programs.pop(key, None)) is None:
+                donated = range(len(jax.tree.leaves(arguments[0])) if self._donates_first else 0)
+                entry = (
+                    None if foreign or jax.config.values["jax_default_device"] else _store.entry(repr(key))
+                )
+                with _cpu_form():
+                    program = find_program(
+                        self._function, structure, shapes, donated, _accepted_options, entry
+                    )
+                program.owners = [
+                    weakref.ref(o, lambda _: programs.pop(key, None)) for o in foreign if o is not None
+                ]
+            programs[key] = program  # last in line to make room
+            if len(programs) > MOST_PROGRAMS:
+                programs.pop(next(iter(programs)), None)
+        return program
+
+
+compiled = Compiled
+
+
+@jax.tree_util.register_static
+class _Programs:
+    def __init__(self) -> None:
+        self.programs: dict[Hashable, Program] = {}
+
+
+# JAX traces this anew when a setting changes that bears on tracing, and after `jax.clear_caches`.
+_programs_under_settings = jax.jit(lambda: _Programs())
+
+
+def needs_jit(arguments: Any) -> bool:
+    """Whether these are traced, on devices of the user's choice or being debugged: `jit` follows that."""
+    debugs = getattr(jax.config, "jax_disable_jit") or getattr(jax.config, "jax_debug_nans")  # noqa: B009
+    return debugs or any(
+        isinstance(leaf, jax.core.Tracer) or getattr(leaf, "committed", False)
+        for leaf in jax.tree.leaves(arguments)
+    )
+
+
+def _cpu_form() -> Any:
+    return form(form.value or (SERIAL if jax.default_backend() == "cpu" else None))
 
 
 @functools.cache
@@ -54,6 +127,8 @@ def _accepted_options() -> dict[str, Any]:
             return False
         return True
 
+    if jax.default_backend() != "cpu":
+        return {}
     if accepted(_CPU_OPTIONS):
         return _CPU_OPTIONS
     return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}

@@ -3,9 +3,9 @@
 from rveaca_jax.run._choose import choose
 from rveaca_jax.run._derivatives import differentiable
 from rveaca_jax.run._display import aligned, printable
-from rveaca_jax.run._evaluation import admissible, as_population, counted
-from rveaca_jax.run._first import blank_run, empty_tally, first_points, first_run, needs_sample, without_model
-from rveaca_jax.run._generation import can_go_on, context, next_points, told
+from rveaca_jax.run._evaluation import admissible, as_population
+from rveaca_jax.run._first import blank_run, without_model
+from rveaca_jax.run._generation import can_go_on, context
 from rveaca_jax.run._initial import (
     check_inside,
     checked_values,
@@ -14,8 +14,11 @@ from rveaca_jax.run._initial import (
     starting_values,
 )
 from rveaca_jax.run._job import Job, RunState, Tally
-from rveaca_jax.run._loop import NEVER, advance, finish, run_job, run_whole, start
+from rveaca_jax.run._loop import is_transformed, run_job
+from rveaca_jax.run._monitor import presentable
+from rveaca_jax.run._padding import with_width
 from rveaca_jax.run._pure import Run, init, result, step
 from rveaca_jax.run._result import History, Result, Status, columns, designs_of, undominated
 from rveaca_jax.run._setup import Options, checked_algorithm, checked_key, make_job
+from rveaca_jax.run._stepper import Stepper
 from rveaca_jax.run._tabular import tabulated

@@ -9,6 +9,7 @@ from jax import Array, lax
 from rveaca_jax.core import Context, Population, Problem
 from rveaca_jax.kernels import count
 from rveaca_jax.run._job import Job, Tally
+from rveaca_jax.run._padding import with_width
 
 
 def admissible(key: Array, problem: Problem, x: Array) -> Array:
@@ -16,31 +17,46 @@ def admissible(key: Array, problem: Problem, x: Array) -> Array:
     return Context.of(problem, 0, 1).admissible(key, x)
 
 
-def as_population(problem: Problem, x: Array, f: Array, g: Array) -> Population:
-    """Objectives (n, M) in the user's signs and constraints (n, C), as the algorithms take them."""
-    f, g = lax.stop_gradient((f.astype(x.dtype), g.astype(x.dtype)))
+def repair_points(key: Array, problem: Problem, x: Array) -> Array:
+    """Points of the padded space after the problem's repair."""
+    if problem.repair is None:
+        return x
+    return with_width(admissible(key, problem, with_width(x, problem.n_var)), x.shape[1])
+
+
+def as_population(problem: Problem, x: Array, f: Array, g: Array, h: Array | None = None) -> Population:
+    """Objectives (n, M) in the user's signs, constraints (n, C) and, if they are known, the signed values of
+    the equalities (n, E), as the algorithms take them."""
+    h = jnp.full((len(x), problem.n_equalities), jnp.nan) if h is None else h
+    f, g, h = lax.stop_gradient((f.astype(x.dtype), g.astype(x.dtype), h.astype(x.dtype)))
     violation = jnp.maximum(g, 0).sum(axis=1)
     live = jnp.isfinite(f).all(axis=1) & jnp.isfinite(g).all(axis=1) & jnp.isfinite(violation)
     f = jnp.where(live[:, None], problem.labels.minimised(f), 0)
-    values = jnp.where(live[:, None], g, 0) if problem.n_constraints else None
-    return Population(x, f, jnp.where(live, violation, 0), live, values)
+    kept = (jnp.where(live[:, None], values, 0) if values.shape[1] else None for values in (g, h))
+    return Population(x, f, jnp.where(live, violation, 0), live, *kept)
 
 
 def evaluate(problem: Problem, x: Array) -> Population:
-    return as_population(problem, x, *problem.model(x, problem.params))
+    """Points of the padded space with their values."""
+    f, g, h = problem.signed(with_width(x, problem.n_var))
+    if problem.n_equalities:
+        g = jnp.concatenate([g, jnp.abs(h) - problem.equality_tolerance], axis=1)
+    return as_population(problem, x, f, g, h)
 
 
 def shown_to_algorithm(job: Job, points: Population) -> Population:
     """An algorithm that builds populations from their first four fields could not join them to these."""
-    return points if job.algorithm.keeps_constraint_values else replace(points, g=None)
+    g = points.g if job.algorithm.keeps_constraint_values else None
+    return replace(points, g=g, h=points.h if job.algorithm.keeps_equality_values else None)
 
 
-def counted(tally: Tally, points: Population) -> Tally:
+def count_points(tally: Tally, points: Population) -> Tally:
     """The tally after evaluating `points`."""
-    log = tally.log
-    if log is not None:
-        log = jax.tree.map(
-            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, tally.n_points, 0), log, points
-        )
+    log = tally.log and write_to_log(tally.log, tally.n_points, points)
     n_points = tally.n_points + points.mask.shape[0]
     return Tally(n_points, tally.n_gradients, tally.n_failed + count(~points.mask), log)
+
+
+def write_to_log(log: Population, first: Array, points: Population) -> Population:
+    points = replace(points, x=with_width(points.x, log.x.shape[1]), h=None)
+    return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first, 0), log, points)

@@ -10,10 +10,11 @@ from jax import Array
 from rveaca_jax.core import Population
 from rveaca_jax.kernels import split_key, strongly_typed
 from rveaca_jax.operators import add_farthest, constrained_ranks, extremes
-from rveaca_jax.run._evaluation import admissible, shown_to_algorithm
+from rveaca_jax.run._evaluation import repair_points, shown_to_algorithm
 from rveaca_jax.run._generation import context
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._monitor import empty_history
+from rveaca_jax.run._padding import populations_with_width, with_width
 from rveaca_jax.run._result import Status
 
 _BLOCK = 2048  # Starting rows are ranked this many at a time, since ranking takes quadratic memory.
@@ -22,25 +23,26 @@ _BLOCK = 2048  # Starting rows are ranked this many at a time, since ranking tak
 def blank_rows(job: Job, n: int) -> Population:
     """n masked rows."""
     problem, dtype = job.problem, job.problem.lower.dtype
-    x, f = jnp.zeros((n, problem.n_var), dtype), jnp.zeros((n, problem.n_obj), dtype)
-    g = jnp.zeros((n, problem.n_constraints), dtype) if problem.n_constraints else None
-    return Population(x, f, jnp.zeros(n, dtype), jnp.zeros(n, bool), g)
+    x, f = jnp.zeros((n, job.width), dtype), jnp.zeros((n, problem.n_obj), dtype)
+    g, h = (jnp.zeros((n, k), dtype) if k else None for k in (problem.n_constraints, problem.n_equalities))
+    return Population(x, f, jnp.zeros(n, dtype), jnp.zeros(n, bool), g, h)
 
 
 def empty_tally(job: Job) -> Tally:
     zero = jnp.zeros((), jnp.int32)
-    return Tally(zero, zero, zero, blank_rows(job, job.log_size) if job.log_size else None)
+    log = replace(blank_rows(replace(job, padded=None), job.log_size), h=None) if job.log_size else None
+    return Tally(zero, zero, zero, log)
 
 
-def first_points(job: Job, tally: Tally) -> Array:
-    """(n_first, D) points to evaluate. If they all fail, the next call gives new random ones."""
+def first_points(job: Job, tally: Tally) -> tuple[Array, Array]:
+    """(n_first, width) points to evaluate, and their key. If they all fail, the next call gives new ones."""
     sample_key, repair_key, _ = _keys(job, tally.n_points)
     taken = job.given if job.known is None else job.known.x
-    taken = blank_rows(job, 0).x if taken is None else jnp.asarray(taken)
-    x = job.algorithm.first_sample(sample_key, job.problem.space, job.n_first, taken)
+    taken = blank_rows(job, 0).x if taken is None else jnp.asarray(with_width(taken, job.width))
+    x = job.algorithm.first_sample(sample_key, job.space, job.n_first, taken)
     if job.given is not None:
-        x = jnp.where(tally.n_points == 0, x.at[: job.given.shape[0]].set(job.given), x)
-    return admissible(repair_key, job.problem, x)
+        x = jnp.where(tally.n_points == 0, x.at[: len(taken)].set(taken), x)
+    return repair_points(repair_key, job.problem, job.space.snap(x.astype(taken.dtype))), repair_key
 
 
 def needs_sample(job: Job, tally: Tally, points: Population) -> Array:
@@ -51,7 +53,9 @@ def needs_sample(job: Job, tally: Tally, points: Population) -> Array:
 
 def first_run(job: Job, tally: Tally, points: Population) -> RunState:
     """Start the algorithm from the evaluated `first_points` and the known solutions."""
-    population = shown_to_algorithm(job, points if job.known is None else job.known.join(points))
+    population = shown_to_algorithm(job, points)
+    if job.known is not None:
+        population = shown_to_algorithm(job, populations_with_width(job.known, job.width)).join(population)
     if population.mask.shape[0] > job.algorithm.pop_size and not job.algorithm.learns_from_all_points:
         population = _best_spread(population, job.algorithm.pop_size)
     state = job.algorithm.init(_keys(job, tally.n_points)[2], population, context(job, tally, 0))
@@ -62,7 +66,7 @@ def first_run(job: Job, tally: Tally, points: Population) -> RunState:
 
 
 def without_model(job: Job) -> Job:
-    """The job as the compiled pieces need it. All functions then share them, and `params` may be anything."""
+    """The job without the objectives and constraints, whose `params` may be anything."""
     problem = job.problem
     return replace(job, problem=replace(problem, model=None, params=problem.repair and problem.params))  # type: ignore[arg-type]
 

@@ -1,6 +1,6 @@
 """A generation: open, then ask, evaluate and tell for each step, then close.
 
-`generation` runs it whole. `next_points` and `told` are the same sequence, cut where points are evaluated.
+`generation` runs it whole. `next_points` and `take_in` are the same sequence, cut where points are evaluated.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from rveaca_jax.core import Context, Population, pytree
 from rveaca_jax.kernels import fused_while, get, run_if, split_key, strongly_typed, unfused
-from rveaca_jax.run._evaluation import admissible, counted, evaluate, shown_to_algorithm
+from rveaca_jax.run._evaluation import count_points, evaluate, repair_points, shown_to_algorithm
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._monitor import check_stagnation, record_if_due
 from rveaca_jax.run._result import Status
@@ -45,7 +45,12 @@ def context(job: Job, tally: Tally, step: Any) -> Context:
         batches = (budget - job.n_first) // job.algorithm.batch_size
         n_refinements = batches // (job.refiner.every + job.refiner.steps)
         budget = jnp.maximum(budget - n_refinements * refinement_cost(job), tally.n_points)
-    return Context.of(job.problem, tally.n_points, budget, jnp.asarray(step, jnp.int32))
+    whole = Context.of(job.problem, tally.n_points, budget, jnp.asarray(step, jnp.int32))
+    return (
+        whole
+        if job.padded is None
+        else replace(whole, space=job.padded, maximize=(), repair=None, params=None)
+    )
 
 
 def refinement_cost(job: Job) -> int:
@@ -63,7 +68,7 @@ def generation(job: Job, run: RunState) -> RunState:
     keys, n_steps = generation_keys(job, run), job.algorithm.steps(run.state)
 
     def step(run: RunState) -> RunState:
-        run, x = _ask(job, run, keys)
+        run, x, _ = _ask(job, run, keys)
         return _tell(job, run, keys, evaluate(job.problem, x))
 
     run = _open(job, run, keys)
@@ -74,14 +79,17 @@ def generation(job: Job, run: RunState) -> RunState:
     return strongly_typed(_close(job, run, keys))
 
 
-def next_points(job: Job, run: RunState) -> tuple[RunState, Array]:
-    """The points (batch_size, D) of the next step, and the run that `told` takes with their values."""
+def next_points(job: Job, run: RunState) -> tuple[RunState, Array, Array]:
+    """The run that `take_in` needs, the points (batch_size, width) of its next step, and their key."""
     keys = generation_keys(job, run)
-    run = run_if(run.step == 0, lambda run: _open(job, run, keys), run)
+    if _is_one(job.algorithm.steps(run.state)):
+        run = _open(job, run, keys)
+    else:
+        run = run_if(run.step == 0, lambda run: _open(job, run, keys), run)
     return strongly_typed(_ask(job, run, keys))
 
 
-def told(job: Job, run: RunState, offspring: Population) -> RunState:
+def take_in(job: Job, run: RunState, offspring: Population) -> RunState:
     """The run after the evaluated `next_points`."""
     keys, n_steps = generation_keys(job, run), job.algorithm.steps(run.state)
     run = strongly_typed(_tell(job, run, keys, offspring))
@@ -99,7 +107,7 @@ def _open(job: Job, run: RunState, keys: Keys) -> RunState:
     return replace(run, state=job.algorithm.prepare(keys.prepare, run.state, context(job, run.tally, 0)))
 
 
-def _ask(job: Job, run: RunState, keys: Keys) -> tuple[RunState, Array]:
+def _ask(job: Job, run: RunState, keys: Keys) -> tuple[RunState, Array, Array]:
     """The next points to evaluate: the algorithm's or, when its turn has come, the refiner's."""
     ask_key, repair_key, _ = get(keys.steps, run.step)
     x = job.algorithm.ask(ask_key, run.state, context(job, run.tally, run.step))
@@ -109,11 +117,12 @@ def _ask(job: Job, run: RunState, keys: Keys) -> tuple[RunState, Array]:
         x = run_if(due, lambda x: refiner.propose(ask_key, job.problem, run.state.population, n), x)
         spent = run.tally.n_gradients + due.astype(jnp.int32) * cost
         run = replace(run, tally=replace(run.tally, n_gradients=spent))
-    return run, unfused(lax.stop_gradient(admissible(repair_key, job.problem, x)))
+    x = repair_points(repair_key, job.problem, job.space.snap(x.astype(job.space.lower.dtype)))
+    return run, unfused(lax.stop_gradient(x)), repair_key
 
 
 def _tell(job: Job, run: RunState, keys: Keys, offspring: Population) -> RunState:
-    tally, key = counted(run.tally, offspring), get(keys.steps, run.step)[2]
+    tally, key = count_points(run.tally, offspring), get(keys.steps, run.step)[2]
     offspring = shown_to_algorithm(job, offspring)
     state = job.algorithm.tell(key, run.state, offspring, context(job, tally, run.step))
     return replace(run, state=state, tally=tally, step=run.step + 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 from jax import Array
 
-from rveaca_jax.core import Algorithm, Population, Problem, Refiner, pytree, static
+from rveaca_jax.core import Algorithm, Population, Problem, Refiner, Space, pytree, static
 from rveaca_jax.run._result import History, Result
 
 
@@ -16,6 +16,8 @@ class Job:
     Attributes:
         algorithm: already sized by `for_objectives`.
         n_rows: the rows of the result.
+        padded: the problem's space with more variables, if the algorithm's programs serve any problem. They
+            then know nothing of its functions, names or signs.
         given: (n, D) starting points that have yet to be evaluated.
         known: starting points that come with their values.
         patience, tolerance: the stagnation rule, or None.
@@ -27,6 +29,7 @@ class Job:
     algorithm: Algorithm[Any]
     max_evals: Any
     n_rows: int = static()
+    padded: Space | None = None
     given: Any = None
     known: Population | None = None
     refiner: Refiner | None = None
@@ -36,6 +39,15 @@ class Job:
     record_every: int = static(default=1)
     history_size: int = static(default=0)
     log_size: int = static(default=0)
+
+    @property
+    def space(self) -> Space:
+        """What the algorithm searches."""
+        return self.problem.space if self.padded is None else self.padded
+
+    @property
+    def width(self) -> int:
+        return self.space.lower.shape[-1]
 
     @property
     def n_first(self) -> int:

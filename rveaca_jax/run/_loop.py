@@ -1,21 +1,20 @@
-"""A run as three compiled functions: `start`, `advance` and `finish`."""
+"""A run under `jit`, `vmap` or `grad`, with the objective inside its compiled loops."""
 
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.core import Algorithm, Population, Problem, where_rows
-from rveaca_jax.kernels import compiled, lane_by_lane
+from rveaca_jax.core import Population
+from rveaca_jax.kernels import compiled, inside_jit, is_traced, lane_by_lane
 from rveaca_jax.run._derivatives import differentiable
-from rveaca_jax.run._evaluation import counted, evaluate
+from rveaca_jax.run._evaluation import count_points, evaluate
 from rveaca_jax.run._first import blank_rows, empty_tally, first_points, first_run, needs_sample
 from rveaca_jax.run._generation import can_go_on, generation
 from rveaca_jax.run._job import Job, RunState, Tally
-from rveaca_jax.run._monitor import as_result, snapshot, with_entry
+from rveaca_jax.run._monitor import snapshot, with_records
 from rveaca_jax.run._result import Result, Status
 
 NEVER = np.int32(np.iinfo(np.int32).max)
@@ -27,8 +26,8 @@ def start(job: Job) -> RunState:
     """Evaluate the first population and initialise the algorithm."""
 
     def sample(carry: tuple[Tally, Population]) -> tuple[Tally, Population]:
-        points = evaluate(job.problem, first_points(job, carry[0]))
-        return counted(carry[0], points), points
+        points = evaluate(job.problem, first_points(job, carry[0])[0])
+        return count_points(carry[0], points), points
 
     carry = empty_tally(job), blank_rows(job, job.n_first)
     if job.n_first > 0:
@@ -53,17 +52,12 @@ def advance(job: Job, run: RunState, until: Any) -> tuple[RunState, Array]:
 def finish(job: Job, run: RunState, reason: Any) -> Result:
     """The result so far, with the algorithm's state. `reason` is its status unless the run ended itself."""
     status = jnp.where(run.status == Status.RUNNING, reason, run.status)
-    run = replace(run, status=status)
-    result = snapshot(job, run)
-    history = None if run.history is None else with_entry(job, run.history, result)
-    log = run.tally.log
-    evaluations = None if log is None else as_result(job, run, _without_values_if_failed(log))
-    return replace(result, history=history, evaluations=evaluations)
+    return with_records(job, run, snapshot(job, replace(run, status=status)))
 
 
-def _without_values_if_failed(log: Population) -> Population:
-    f, violation, g = jax.tree.map(lambda v: where_rows(log.mask, v, jnp.nan), (log.f, log.violation, log.g))
-    return replace(log, f=f, violation=violation, g=g)
+def is_transformed(job: Job) -> bool:
+    """Whether a surrounding `jit`, `vmap` or `grad` reaches this job, if only through a closure."""
+    return inside_jit() or is_traced(job) or getattr(job.problem.model, "holds_tracers", False)
 
 
 def run_job(job: Job) -> Result:
@@ -72,12 +66,3 @@ def run_job(job: Job) -> Result:
     run, _ = advance(fixed, start(fixed), NEVER)
     result = replace(finish(fixed, run, np.int32(Status.BUDGET_SPENT)), state=None)
     return differentiable(result, job.problem)
-
-
-def run_whole(key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals: Any) -> Result:
-    """`minimize` without options, checks or chunks. Pass the algorithm as the user gave it."""
-    sized = algorithm.for_objectives(problem.n_obj)
-    budget = max_evals.astype(np.int32) if isinstance(max_evals, jax.Array) else np.int32(max_evals)
-    job = Job(key, problem, sized, budget, max(algorithm.pop_size, sized.result_size))
-    run, _ = advance(job, start(job), NEVER)
-    return replace(finish(job, run, np.int32(Status.BUDGET_SPENT)), state=None)

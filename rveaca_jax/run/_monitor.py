@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rveaca_jax.core import Population, masked_max, masked_min, where_rows
+from rveaca_jax.core import Population, Problem, masked_max, masked_min, where_rows
 from rveaca_jax.kernels import Point, count, marked_rows, reduce_pairs, run_if, total
 from rveaca_jax.operators import least_violating
 from rveaca_jax.run._job import Job, RunState
+from rveaca_jax.run._padding import populations_with_width, with_width
 from rveaca_jax.run._result import History, Result, Status
 
 
@@ -21,10 +22,9 @@ def presentable(population: Population, n_rows: int) -> Population:
 
 
 def as_result(job: Job, run: RunState, rows: Population) -> Result:
-    labels = job.problem.labels
-    return Result(
+    result = Result(
         x=rows.x,
-        f=labels.minimised(rows.f),
+        f=rows.f,
         mask=rows.mask,
         violation=rows.violation,
         n_evals=run.tally.n_evals,
@@ -32,10 +32,16 @@ def as_result(job: Job, run: RunState, rows: Population) -> Result:
         status_code=run.status,
         info={},
         g=rows.g,
-        labels=labels,
         constrained=job.problem.n_constraints > 0,
         algorithm=job.algorithm.name,
     )
+    return in_users_terms(job.problem, result)
+
+
+def in_users_terms(problem: Problem, result: Result) -> Result:
+    """A result with the problem's own variables, signs and names."""
+    x, f = with_width(result.x, problem.n_var), problem.labels.minimised(result.f)
+    return replace(result, x=x, f=f, labels=problem.labels)
 
 
 def snapshot(job: Job, run: RunState) -> Result:
@@ -43,7 +49,19 @@ def snapshot(job: Job, run: RunState) -> Result:
     solutions = job.algorithm.solutions(run.state)
     solutions = replace(solutions, mask=solutions.mask & (run.status != Status.ALL_FAILED))
     result = as_result(job, run, presentable(solutions, job.n_rows))
-    return replace(result, info=job.algorithm.info(run.state), state=run.state)
+    state = populations_with_width(run.state, job.problem.n_var)
+    return replace(result, info=job.algorithm.info(run.state), state=state)
+
+
+def with_records(job: Job, run: RunState, result: Result) -> Result:
+    """The last snapshot with the run's history and its evaluations, where those are kept."""
+    history = run.history and with_entry(job, run.history, result)
+    if (log := run.tally.log) is None:
+        return replace(result, history=history)
+    f, violation, g = jax.tree.map(lambda v: where_rows(log.mask, v, jnp.nan), (log.f, log.violation, log.g))
+    run = replace(run, status=result.status_code)
+    evaluations = as_result(job, run, replace(log, f=f, violation=violation, g=g))
+    return replace(result, history=history, evaluations=evaluations)
 
 
 def history_size(max_evals: int, pop_size: int, every: int) -> int:
@@ -73,7 +91,7 @@ def record_if_due(job: Job, run: RunState) -> RunState:
         return run
     n_entries = count(run.history.mask)
     populations = run.tally.n_points // job.algorithm.pop_size
-    due = (n_entries == 0) | ((populations - 1) // job.record_every >= n_entries)
+    due = (run.step == 0) & ((n_entries == 0) | ((populations - 1) // job.record_every >= n_entries))
     history = run_if(due, lambda history: with_entry(job, history, snapshot(job, run)), run.history)
     return replace(run, history=history)
 

@@ -4,16 +4,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from rveaca_jax.core import Algorithm, Population, Problem, Refiner, pytree, suggests_options
+from rveaca_jax.kernels import inside_jit, is_traced
 from rveaca_jax.run._derivatives import differentiable
 from rveaca_jax.run._generation import can_go_on
 from rveaca_jax.run._job import Job, RunState
-from rveaca_jax.run._loop import advance, finish, start
+from rveaca_jax.run._loop import advance, finish, is_transformed, start
+from rveaca_jax.run._padding import populations_with_width
 from rveaca_jax.run._result import Result, Status
 from rveaca_jax.run._setup import Options, make_job
+from rveaca_jax.run._stepper import Stepper
 
 
 @pytree
@@ -35,9 +40,12 @@ class Run:
     _job: Job
     _now: RunState
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_job": self._job, "_now": self._now}
+
     @property
     def population(self) -> Population:
-        return self._now.state.population
+        return populations_with_width(self._now.state.population, self._job.problem.n_var)
 
     @property
     def generation(self) -> Array:
@@ -49,7 +57,10 @@ class Run:
 
     @property
     def done(self) -> Array:
-        return ~can_go_on(self._job, self._now)
+        stepper = vars(self).get("_stepper")
+        if stepper is None:
+            return ~can_go_on(self._job, self._now)
+        return jax.device_put(np.bool_(not stepper.goes_on(self._now)))
 
 
 @suggests_options
@@ -95,7 +106,10 @@ def init(
         ('budget_spent', 100)
     """
     job = make_job(key, problem, algorithm, max_evals, Options.among(locals()))
-    return Run(job, start(lax.stop_gradient(job)))
+    if is_transformed(job):
+        return Run(job, start(lax.stop_gradient(job)))
+    stepper = Stepper(job)
+    return _run_of(stepper, stepper.start())
 
 
 def step(run: Run) -> Run:
@@ -112,8 +126,9 @@ def step(run: Run) -> Run:
         >>> int(rv.step(run).n_evals)
         20
     """
-    job = _fixed_job("step", run)
-    return Run(run._job, advance(job, run._now, run.generation + 1)[0])
+    if (stepper := _stepper_of("step", run)) is not None:
+        return _run_of(stepper, stepper.advance(run._now, 1))
+    return Run(run._job, advance(lax.stop_gradient(run._job), run._now, run.generation + 1)[0])
 
 
 def result(run: Run) -> Result:
@@ -130,14 +145,27 @@ def result(run: Run) -> Result:
         >>> rv.result(rv.step(run)).status
         'running'
     """
-    job = _fixed_job("result", run)
+    if (stepper := _stepper_of("result", run)) is not None:
+        status = Status.RUNNING if stepper.goes_on(run._now) else Status.BUDGET_SPENT
+        return replace(stepper.result(run._now, status), state=None)
+    job = lax.stop_gradient(run._job)
     reason = jnp.where(run.done, int(Status.BUDGET_SPENT), int(Status.RUNNING)).astype(jnp.int32)
     return differentiable(replace(finish(job, run._now, reason), state=None), run._job.problem)
 
 
-def _fixed_job(caller: str, run: Run) -> Job:
+def _run_of(stepper: Stepper, now: RunState) -> Run:
+    """The stepper rides along outside the pytree, which spares each step the search for its programs."""
+    run = Run(stepper.job, now)
+    vars(run)["_stepper"] = stepper
+    return run
+
+
+def _stepper_of(caller: str, run: Run) -> Stepper | None:
+    """What moves this run on, or None under a transformation."""
     if not isinstance(run, Run):
         raise ValueError(f"rv.{caller} takes what rv.init returns, not {run!r:.60}.")
     if jnp.ndim(run.generation):
         raise ValueError(f"This is a batch of runs; use jax.vmap(rv.{caller}).")
-    return lax.stop_gradient(run._job)
+    if (stepper := vars(run).get("_stepper")) is not None:
+        return None if inside_jit() else stepper
+    return None if is_traced(run) or is_transformed(run._job) else Stepper(run._job)

@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, Refiner, flag, real_number, whole_number
-from rveaca_jax.kernels import inside_jit, is_traced
+from rveaca_jax.kernels import compiled, inside_jit, is_ours, is_traced
 from rveaca_jax.run._first import blank_run
 from rveaca_jax.run._initial import starting_rows
 from rveaca_jax.run._job import Job
 from rveaca_jax.run._monitor import history_size
+from rveaca_jax.run._padding import padded_space
 from rveaca_jax.run._result import Result
 
 MAX_POPULATION_NUMBERS = 25_000_000  # an algorithm may hold some 45 copies of its population
@@ -59,6 +60,8 @@ def make_job(key: Any, problem: Problem, algorithm: Algorithm[Any], max_evals: A
     job = Job(
         checked_key(key), problem, sized, _budget(max_evals), max(algorithm.pop_size, sized.result_size)
     )
+    if is_ours(sized) and not sized.reads_problem and options.refine is None:
+        job = replace(job, padded=padded_space(problem.space))
     given, known = starting_rows(options.initial, problem)
     job = replace(job, given=given, known=known)
     _check_budget(job.max_evals, job.n_first, sized)
@@ -111,7 +114,7 @@ def _sized(problem: Problem, algorithm: Algorithm[Any]) -> Algorithm[Any]:
 def checked_key(key: Any) -> Array:
     """One typed key, from a key of either kind or a seed."""
     if isinstance(key, numbers.Integral):
-        return jax.random.key(whole_number("A seed", key, 0, 2**32 - 1))
+        return _key_of_seed(np.uint32(whole_number("A seed", key, 0, 2**32 - 1)))
     if getattr(key, "shape", None) == (2,) and key.dtype == np.uint32:
         return jax.random.wrap_key_data(key)
     if not (isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)):
@@ -119,6 +122,11 @@ def checked_key(key: Any) -> Array:
     if key.shape != ():
         raise ValueError(f"Got {key.size} keys for one run; pass them to rv.minimize_many, or use jax.vmap.")
     return key
+
+
+@compiled
+def _key_of_seed(seed: Any) -> Array:
+    return jax.random.key(seed)
 
 
 def _budget(max_evals: Any) -> Any:
