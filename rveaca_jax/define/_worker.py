@@ -44,6 +44,13 @@ def evaluation_id() -> Any:
     return found
 
 
+def with_generator(function: Callable[..., Any], seed: Sequence[int], *arguments: Any) -> Any:
+    """Call a stochastic function with a generator that depends on the run and the evaluation alone."""
+    import numpy as np
+
+    return function(*arguments, np.random.default_rng([*seed, int(np.ravel(evaluation_id())[0]) % 2**64]))
+
+
 def call(functions: Sequence[Callable[..., Any]], params: Any, variables: Any, ids: Any) -> Any:
     """A list of what each function returns, up to one that gives up; or the exception that one raises."""
     token, values = _id.set(ids), []

@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from rveaca_jax.core import known_name
-from rveaca_jax.files._guess import likely_roles
+from rveaca_jax.files._guess import likely_roles, without_directions, without_marks
 from rveaca_jax.files._names import match_names
 from rveaca_jax.files._read import FilePath, file_and_part, read_table
 from rveaca_jax.files._roles import SOLUTIONS_FILE, Roles, roles_beside
-from rveaca_jax.files._table import Table
-from rveaca_jax.files._trials import counted, finished_rows, optuna_constraints
+from rveaca_jax.files._table import MOST_LABELS, Table
+from rveaca_jax.files._trials import counted, known_values, optuna_constraints, warn_of_unfinished
 
 # As people write them, and as spreadsheets do in their own languages.
 _TRUE = {"true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"}
@@ -63,7 +63,7 @@ class Designs:
         """With just these objectives maximised, by name or position from 1."""
         names, chosen = self.roles.objectives, {self._objective(str(name)) for name in wanted}
         roles = dataclasses.replace(self.roles, maximize=tuple(name for name in names if name in chosen))
-        return dataclasses.replace(self, roles=roles, doubt="" if "maximised" in self.doubt else self.doubt)
+        return dataclasses.replace(self, roles=roles, doubt=without_directions(self.doubt))
 
     def feasible(self) -> Self:
         """The feasible designs. A warning tells of the others."""
@@ -117,6 +117,7 @@ def read_designs(
     decimal: str | None = None,
     n_obj: int | None = None,
     objectives_only: bool = False,
+    keep_unfinished: bool = False,
 ) -> Designs:
     """The designs in a file, or in a folder that `rveaca run` or `rveaca tell` wrote.
 
@@ -124,6 +125,7 @@ def read_designs(
         columns: the objectives, by name or position from 1.
         n_obj: how many objectives to expect, which may settle a file that does not say.
         objectives_only: spare the time of reading the other columns.
+        keep_unfinished: keep the rows that lack a result, with NaN for each objective that is not known.
     """
     file = Path(path, SOLUTIONS_FILE) if Path(path).expanduser().is_dir() else path
     roles = roles_beside(Path(file_and_part(file)[0]).expanduser())
@@ -131,7 +133,7 @@ def read_designs(
     table = read_table(
         file, decimal=decimal, expected=(*roles.variables, *roles.objectives) if roles else wanted
     )
-    return designs_of_table(table, roles, columns, n_obj, objectives_only)
+    return designs_of_table(table, roles, columns, n_obj, objectives_only, keep_unfinished)
 
 
 def designs_of_table(
@@ -140,36 +142,54 @@ def designs_of_table(
     columns: Sequence[Any] | None = None,
     n_obj: int | None = None,
     objectives_only: bool = False,
+    keep_unfinished: bool = False,
     is_frame: bool = False,
 ) -> Designs:
-    """Rows without a result are left out, except that a DataFrame's keep their places."""
+    """The designs in a table, with the arguments of `read_designs`."""
+    keep_unfinished |= is_frame
     if len(table.cells) == 0:
         raise ValueError(f"{table.source} holds no numbers; it should have one point on each line.")
-    header, picked = table.names, [table.column(str(name)) for name in columns or ()]
+    header, marks = without_marks(table.names) if roles is None else (table.names, {})
+    table = dataclasses.replace(table, names=header)
+    picked = [table.column(str(name)) for name in columns or ()]
     if len(set(picked)) < len(picked):
         raise ValueError(f"{table.source}: {', '.join(map(str, columns or ()))} name one column twice.")
     table = dataclasses.replace(table, names=_distinct_names(table, picked))
     chosen, doubt = [table.names[i] for i in picked], ""
     roles = _as_in_header(roles, table, chosen) if roles and header else None
-    lists_failures = is_frame or roles is not None
+    lists_failures = keep_unfinished or roles is not None
     if roles is None:
-        roles, doubt = likely_roles(table, chosen, n_obj)
+        roles, doubt = likely_roles(table, chosen, n_obj, marks)
     objectives = [table.names.index(name) for name in roles.objectives]
-    done = finished_rows(table, objectives, lists_failures, quietly=is_frame)
-    f, violation = np.full((len(done), len(objectives)), np.nan), np.zeros(len(done))
+    known = known_values(table, objectives, lists_failures)
+    done = known.all(axis=1)
+    if not (keep_unfinished and done.any()):
+        warn_of_unfinished(table, done)
+    f, violation = np.full(known.shape, np.nan), np.zeros(len(done))
     f[done], violation[done] = table.take(done).numbers(objectives), _violation(table.take(done), roles)
-    rows = np.flatnonzero(done | is_frame)
-    table = table.take(rows)
-    values = dict(zip(roles.objectives, f[rows].T, strict=True))
+    for i, column in enumerate(objectives if keep_unfinished else ()):
+        if (partly := known[:, i] & ~done).any():
+            f[partly, i] = table.take(partly | done).numbers([column])[partly[partly | done], 0]
+    kept = done | keep_unfinished
+    table, f = table.take(kept), f if kept.all() else f[kept]
+    values = dict(zip(roles.objectives, f.T, strict=True))
     for i, name in enumerate(() if objectives_only else table.names):
         if name not in values:
             values[name] = _numbers_or_text(table, i, name in roles.categorical)
     values = {n: _float32(values[n]) if n in roles.float32 else values[n] for n in table.names if n in values}
-    keys = list(zip(table.sets, *(table.text(table.names.index(name)) for name in roles.sets), strict=True))
-    order = {key: i for i, key in enumerate(dict.fromkeys(keys))}
-    sets = np.array([order[key] for key in keys])
     own = tuple(header[i] for i in objectives) if header else ()
-    return Designs(table.source, values, roles, violation[rows], rows, sets, own, doubt)
+    rows = np.flatnonzero(kept)
+    return Designs(table.source, values, roles, violation[kept], rows, _sets(table, roles), own, doubt)
+
+
+def _sets(table: Table, roles: Roles) -> np.ndarray:
+    if not roles.sets:
+        return np.cumsum(np.diff(table.sets, prepend=table.sets[0]) > 0)
+    keys = zip(
+        table.sets.tolist(), *(table.text(table.names.index(name)) for name in roles.sets), strict=True
+    )
+    order: dict[Any, int] = {}
+    return np.array([order.setdefault(key, len(order)) for key in keys])
 
 
 def _distinct_names(table: Table, objectives: list[int]) -> tuple[str, ...]:
@@ -203,12 +223,21 @@ def _numbers_or_text(table: Table, column: int, is_text: bool) -> np.ndarray:
     try:
         if not is_text and table.has_numbers(column):
             values = table.numbers([column], allow_missing=True)[:, 0]
-            is_whole = all(cell.removeprefix("-").isdecimal() for cell in table.text(column))
-            if not is_whole or np.abs(values).max() < 2**53:
+            cells = table.text(column)
+            is_whole = all(cell.removeprefix("-").isdecimal() for cell in cells)
+            if not _are_labels(cells, values) and (not is_whole or np.abs(values).max() < 2**53):
                 return values.astype(np.int64) if is_whole else values
     except ValueError:
         pass
     return np.array(table.text(column), object)
+
+
+def _are_labels(cells: list[str], values: np.ndarray) -> bool:
+    """Such as part numbers with leading zeros, or the revisions 1.1 and 1.10."""
+    spellings = dict(zip(cells, values.tolist(), strict=True))
+    numbers = [repr(value) for value in spellings.values() if not np.isnan(value)]
+    is_ambiguous = len(spellings) <= MOST_LABELS and len(set(numbers)) < len(numbers)
+    return is_ambiguous or any(cell[:1] == "0" and cell[1:].isdecimal() for cell in spellings)
 
 
 def _float32(values: np.ndarray) -> np.ndarray:

@@ -37,7 +37,7 @@ def designs_of_frame(
     table, roles = table_of_frame(frame, "The DataFrame"), roles_of_frame(frame)
     if roles is not None and not columns:
         roles = _still_true(roles, table, frame.attrs[_KEY].get("signs", {}))
-    designs = designs_of_table(table, roles, columns, objectives_only=objectives_only, is_frame=True)
+    designs = designs_of_table(table, roles, columns, objectives_only=objectives_only, keep_unfinished=True)
     if "all taken" in designs.doubt and has_float32_digits(table):
         warnings.warn(
             f"The DataFrame may be a result's table that was read again, but {designs.doubt}. If so, use "
@@ -50,7 +50,8 @@ def designs_of_frame(
 def _still_true(roles: Roles, table: Table, signs: dict[str, int]) -> Roles:
     """pandas passes `attrs` on to a frame whose columns were picked, renamed or negated."""
     # Beside a column that we did not write, a missing objective may have been renamed.
-    has_strangers = not set(table.names) <= {name for names in vars(roles).values() for name in names}
+    ours = {name for names in vars(roles).values() for name in names}
+    has_strangers = not {name.removesuffix("_stderr") for name in table.names} <= ours
     if has_strangers or not set(roles.objectives) & set(table.names):
         if not set(table.names) & set(roles.variables):
             return Roles(())

@@ -16,17 +16,32 @@ _VIOLATION = r"(?:total|constraint)*violation"
 _SETS = r"problem|seed|axis\d"
 _ROW_NUMBERS = r"id|index|unnamed:\d+"
 _REMARKS = r"notes?|comments?|remarks?"
+_MARKED = re.compile(r"(.*\S)\s*\((m(?:in|ax)imi[sz]e|label)\)", re.IGNORECASE | re.DOTALL)
 
 
-def likely_roles(table: Table, chosen: list[str], n_obj: int | None) -> tuple[Roles, str]:
+def without_marks(names: tuple[str, ...]) -> tuple[tuple[str, ...], dict[int, str]]:
+    """A header without marks as in "life (maximise)" and "rev (label)", and their first three letters."""
+    found = {i: match for i, name in enumerate(names) if (match := _MARKED.fullmatch(name))}
+    bare = tuple(found[i][1] if i in found else name for i, name in enumerate(names))
+    return bare, {i: match[2][:3].lower() for i, match in found.items()}
+
+
+def likely_roles(
+    table: Table, chosen: list[str], n_obj: int | None, marks: dict[int, str]
+) -> tuple[Roles, str]:
     """The roles by the field's usual names, and what had to be assumed about the objectives, if anything.
 
     Args:
         table: with a distinct name for each column.
         chosen: the objectives, if the user named them.
         n_obj: their number, if something else gives it away.
+        marks: what the header says of some columns.
     """
-    free = [name for name in table.names if name not in chosen]
+    marked = {table.names[i]: mark for i, mark in marks.items()}
+    directed = [name for name, mark in marked.items() if mark != "lab"]
+    chosen = chosen or (directed if len(directed) > 1 else [])
+    errors = {f"{name}_stderr" for name in table.names}
+    free = [name for name in table.names if name not in chosen and name not in errors]
 
     def claim(pattern: str) -> tuple[str, ...]:
         found = tuple(name for name in free if re.fullmatch(pattern, folded(name)))
@@ -50,9 +65,16 @@ def likely_roles(table: Table, chosen: list[str], n_obj: int | None) -> tuple[Ro
     else:
         objectives, doubt = (chosen, "") if chosen else _objectives(table, free, n_obj)
         variables = [name for name in free if name not in objectives]
+    maximize = tuple(name for name in objectives if marked.get(name) == "max")
+    labels = tuple(name for name in variables if marked.get(name) == "lab")
     return Roles(
-        tuple(objectives), (), tuple(variables), (), constraints, violation[:1], feasible[:1], sets
-    ), doubt
+        tuple(objectives), maximize, tuple(variables), labels, constraints, violation[:1], feasible[:1], sets
+    ), without_directions(doubt) if maximize else doubt
+
+
+def without_directions(doubt: str) -> str:
+    """What is left of a doubt once it is known which objectives are maximised."""
+    return "" if "maximised" in doubt else re.sub(", all minimised| to minimise", "", doubt)
 
 
 def _objectives(table: Table, free: list[str], n_obj: int | None) -> tuple[list[str], str]:

@@ -96,7 +96,10 @@ def _objective_columns(table: Table, problem: Problem, found: list[int | None]) 
     spare = [
         name
         for i, name in enumerate(table.names)
-        if i not in found and name.casefold() not in _BOOKKEEPING and table.has_numbers(i)
+        if i not in found
+        and name.casefold() not in _BOOKKEEPING
+        and not name.endswith("_stderr")
+        and table.has_numbers(i)
     ]
     if own and spare:
         table.require(names, problem.labels.variable_names(problem.n_var))

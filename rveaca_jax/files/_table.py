@@ -12,6 +12,8 @@ from rveaca_jax.files._csv import from_text_cell
 from rveaca_jax.files._names import label_finder, match_names
 from rveaca_jax.files._numbers import decimal_mark, is_blank, is_number, parse_number
 
+MOST_LABELS = 50  # a column of numbers with more distinct cells is no list of labels
+
 
 @dataclasses.dataclass(frozen=True)
 class Table:
@@ -74,6 +76,9 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self.source}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+
+    def column_cells(self, column: int) -> np.ndarray:
+        return self.cells[:, column]
 
     def text(self, column: int) -> list[str]:
         return [from_text_cell(str(cell)) for cell in self.cells[:, column]]

@@ -11,6 +11,19 @@ from rveaca_jax.files._numbers import is_blank
 from rveaca_jax.files._table import Table
 
 _STATES = {"complete", "fail", "pruned", "running", "waiting"}
+_NO_RESULT = {
+    "inf",
+    "pending",
+    "running",
+    "waiting",
+    "tbd",
+    "todo",
+    "?",
+    "fail",
+    "failed",
+    "error",
+    "crashed",
+}
 OUTCOMES = ("state", "status", "failed", "failure")
 
 
@@ -44,32 +57,41 @@ def optuna_constraints(table: Table) -> np.ndarray | None:
     return np.array(rows)
 
 
-def finished_rows(
-    table: Table, objectives: Sequence[int], lists_failures: bool = False, quietly: bool = False
-) -> np.ndarray:
-    """(n,) False for trials that failed, were pruned or are under way, of which a warning tells.
+def known_values(table: Table, objectives: Sequence[int], lists_failures: bool = False) -> np.ndarray:
+    """(n, M) False for the values of trials that failed, were pruned or are under way.
 
     Elsewhere than in a table that is known to list failures, a missing value stays an error.
     """
-    done = np.ones(len(table.cells), bool)
+    known = np.ones((len(table.cells), max(len(objectives), 1)), bool)
     for column in (i for i, name in enumerate(table.names) if folded(name) in OUTCOMES):
         states = [cell.casefold().removeprefix("trialstate.") for cell in table.text(column)]
         if set(states) <= _STATES:
-            done &= np.array(states, object) == "complete"
+            known &= np.array(states, object)[:, None] == "complete"
         lists_failures |= column not in objectives
-    for column in objectives if lists_failures else ():
-        if table.cells.dtype != object:
-            done &= np.isfinite(table.cells[:, column])
-            continue
-        cells = table.text(column)
-        done &= np.array([not is_blank(c) and c.casefold().lstrip("+-") != "inf" for c in cells], bool)
+    for i, column in enumerate(objectives if lists_failures else ()):
+        cells = table.column_cells(column)
+        known[:, i] &= np.isfinite(cells) if cells.dtype != object else [not _is_gap(cell) for cell in cells]
+    return known
+
+
+def _is_gap(cell: str) -> bool:
+    return is_blank(cell) or cell.casefold().lstrip("+-") in _NO_RESULT
+
+
+def warn_of_unfinished(table: Table, done: np.ndarray) -> None:
     if not done.any():
         raise ValueError(f"{table.source} has no row with a result.")
-    if not (done.all() or quietly):
+    if not done.all():
         warnings.warn(
             f"{table.source}: left out {counted((~done).sum(), 'row')} that failed or did not finish.",
             stacklevel=2,
         )
+
+
+def finished_rows(table: Table, objectives: Sequence[int]) -> np.ndarray:
+    """(n,) the rows with a result. A warning tells of the others."""
+    done = known_values(table, objectives).all(axis=1)
+    warn_of_unfinished(table, done)
     return done
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from rveaca_jax.files import read_fronts, read_points
+from rveaca_jax.files import read_designs, read_fronts, read_points
 
 POINTS = np.array([[0.5, -1.25, 3], [1200.5, 0.002, 4]])
 
@@ -177,3 +177,18 @@ def test_binary_matrices(tmp_path, file):
     np.save(pickled := io.BytesIO(), np.array([{}], object))
     with pytest.raises(ValueError, match="holds objects"):
         read_points(file(pickled.getvalue()))
+
+
+def test_labels_stay_labels_and_gaps_stay_gaps(file):
+    path = file(
+        "rev,part,wall,mass (minimise),life (Maximize),life_stderr,size (label)\n"
+        "1.1,001,2,41.5,9000,5,1\n1.10,2,,43,PENDING,,2\n2,3,4,38,6000,5,3\n"
+    )
+    for columns in None, ["mass", "life"]:
+        designs = read_designs(path, columns, keep_unfinished=True)
+        np.testing.assert_array_equal(designs.f, [[41.5, 9000], [43, np.nan], [38, 6000]])
+        assert (designs.header, designs.maximize, designs.doubt) == (("mass", "life"), (False, True), "")
+    assert designs.roles.variables == ("rev", "part", "wall", "size")
+    texts = [designs.columns[name].tolist() for name in ("rev", "part", "size")]
+    assert texts == [["1.1", "1.10", "2"], ["001", "2", "3"], ["1", "2", "3"]]
+    np.testing.assert_array_equal(designs.columns["wall"], [2, np.nan, 4])
