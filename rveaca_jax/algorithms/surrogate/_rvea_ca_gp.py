@@ -55,6 +55,7 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
     keeps_constraint_values: ClassVar[bool] = True
     avoids_repeats: ClassVar[bool] = True
     learns_from_all_points: ClassVar[bool] = True
+    reads_problem: ClassVar[bool] = True
 
     batch_size: int = static(default=10)
     capacity: int = static(default=512)
