@@ -16,6 +16,7 @@ from rveaca_jax.core._checks import (
 from rveaca_jax.core._masks import choose_tree, masked_max, masked_min, to_unit_box, to_unit_size, where_rows
 from rveaca_jax.core._options import suggests_options
 from rveaca_jax.core._population import Population
+from rveaca_jax.core._preference import preference
 from rveaca_jax.core._problem import (
     RETURNED_NAN,
     Answer,

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from rveaca_jax.core._arrays import as_array
 from rveaca_jax.core._records import pytree, static
 from rveaca_jax.core._space import Space
 from rveaca_jax.kernels import is_traced
@@ -29,6 +30,11 @@ RETURNED_NAN = "returned NaN, infinity or None"
 
 class SpaceRepair(abc.ABC):
     """A `Repair` that, given the space, returns points of it which meet the problem's input formulas."""
+
+    @property
+    def is_only_formulas(self) -> bool:
+        """Whether it has no part of the user's own, so that `formulas` say all that it does."""
+        return False
 
     @abc.abstractmethod
     def __call__(self, key: Array, x: Array, params: Any, space: Space | None = None) -> Array:
@@ -281,6 +287,12 @@ class Problem:
         """Whether the objectives are computed outside JAX, and so have no gradients."""
         return isinstance(self.model, HostModel)
 
+    @property
+    def has_own_repair(self) -> bool:
+        """Whether points are changed by more than a move onto the input formulas."""
+        repair = self.repair
+        return repair is not None and not (isinstance(repair, SpaceRepair) and repair.is_only_formulas)
+
     def evaluate(self, x: ArrayLike, key: Array | None = None) -> Array:
         """Objectives in the user's signs: (n, D) -> (n, M). A host problem's are NumPy's float64.
 
@@ -317,7 +329,7 @@ class Problem:
 
     def _rows(self, x: ArrayLike) -> Any:
         is_exact = self.host and not is_traced((x, self.params))
-        rows: Any = np.asarray(x, float) if is_exact else jnp.asarray(x, self.lower.dtype)
+        rows: Any = np.asarray(x, float) if is_exact else jnp.asarray(as_array(x), self.lower.dtype)
         if rows.ndim != 2 or rows.shape[1] != self.n_var:
             raise ValueError(f"{self.name} takes rows of shape (n, {self.n_var}), not {rows.shape}.")
         return rows

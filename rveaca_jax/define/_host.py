@@ -17,6 +17,7 @@ from rveaca_jax.define._grid import Grid
 from rveaca_jax.define._pools import Pool, pool_of
 from rveaca_jax.define._processes import ProcessPool, Workers
 from rveaca_jax.define._repair import NumpyRepair
+from rveaca_jax.define._worker import with_generator
 from rveaca_jax.kernels import is_traced
 
 _ids_outside_runs = itertools.count(-1, -1)
@@ -94,8 +95,6 @@ class PythonModel(HostModel):
     def _pool(self, params: Any, key: Any) -> Pool:
         calls = [function.call for function in self.functions.evaluated]
         if self.functions.stochastic:
-            from rveaca_jax.define._worker import with_generator
-
             calls[0] = functools.partial(with_generator, calls[0], [] if key is None else _seed(key).tolist())
         if isinstance(self.executor, Workers):
             return ProcessPool(self.executor, calls, params)

@@ -34,9 +34,9 @@ def traced_without_noise(trace: Callable[[], tuple[Any, T]], functions: Function
     program, shapes = trace()
     has_drawn, content = states() != before, _content(program)
     message = (
-        f"{functions.objectives} or its constraints draw random numbers outside JAX, and tracing freezes them: "
-        "every point would get the same draw. Pass stochastic=True and draw from the key that fn then gets, or "
-        "host=True, n_obj and noisy=True; if the numbers are meant to be constants, draw them before the function."
+        f"{functions.objectives} or its constraints draw random numbers outside JAX, and tracing freezes "
+        "them: every point would get the same draw. Pass stochastic=True and draw from the key that fn then "
+        "gets, or host=True, n_obj and noisy=True; if they are constants, draw them before the function."
     )
     if _content(trace()[0]) != content:
         raise ValueError(message)

@@ -1,4 +1,4 @@
-"""Moving points onto formulas, by Newton steps that stay on the space's grid. Written once for JAX and NumPy."""
+"""Moving points onto formulas, by Newton steps that stay on the grid. Written once for JAX and NumPy."""
 
 import abc
 import dataclasses

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from rveaca_jax.core import (
@@ -13,6 +14,7 @@ from rveaca_jax.core import (
     Labels,
     Problem,
     Space,
+    as_array,
     flag,
     known_name,
     real_number,
@@ -179,6 +181,7 @@ def problem(
         model = PythonModel(functions, n_obj, n_inequalities, grid, executor, on_error, own_repair, n_signed)
         n_columns, n_equalities, repairing = model.n_constraints, 0, PythonRepair(model)
     else:
+        params = jax.tree.map(as_array, params)
         model, n_obj, n_columns, n_equalities = traced_model(functions, space, params, n_obj, n_inequalities)
         repairing = traced_repair(
             TracedRepair(functions, model.program), space, params, not model.holds_tracers

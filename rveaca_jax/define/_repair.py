@@ -62,6 +62,10 @@ class TracedRepair(SpaceRepair):
     program: str
     holds: bool = False
 
+    @property
+    def is_only_formulas(self) -> bool:
+        return not self.functions.repairs
+
     def __call__(self, key: Array, x: Array, params: Any, space: Space | None = None) -> Array:
         x = self.by_user(x, params)
         if space is None or not (self.holds or self.functions.formulas):
@@ -308,7 +312,7 @@ def _without_walk(repair: Any) -> Any:
         raise ValueError(_no_point(repair))
     warnings.warn(
         f"Rounding to the variables' steps undoes the repair {repair.functions.repairs[0]}, and no point was "
-        "found on which both hold, so the points that are evaluated will break it; change the steps or bounds.",
+        "found on which both hold, so evaluated points will break it; change the steps or bounds.",
         stacklevel=5,
     )
     return replace(repair, holds=False)
@@ -323,6 +327,6 @@ def _no_point(repair: Any) -> str:
         else ""
     )
     return (
-        f"No point was found that meets the input formulas ({names}). Check that they can all hold within the "
+        f"No point was found that meets the input formulas ({names}). Check that they can hold within the "
         f"bounds and on the steps, that a constraint is <= 0 when met{hint}."
     )

@@ -92,8 +92,8 @@ def traced_model(
             cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
             takes = "have fn take a key as its last argument, " * functions.stochastic
             raise ValueError(
-                f"JAX could not trace the problem's functions ({type(error).__name__}: {cause}); {takes}write "
-                "them with jax.numpy, or pass host=True and n_obj to run any Python code."
+                f"JAX could not trace the problem's functions ({type(error).__name__}: {cause}); {takes}"
+                "write them with jax.numpy, or pass host=True and n_obj to run any Python code."
             ) from error
 
     program, content, (f, g, h) = traced_without_noise(trace, functions)

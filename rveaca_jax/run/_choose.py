@@ -1,14 +1,13 @@
 """Choosing one solution from a front. The explorer's page repeats these rules in plot/page/choose.js."""
 
 import functools
-from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from rveaca_jax.core import Labels, known_name, suggests_options
+from rveaca_jax.core import Labels, preference, suggests_options
 from rveaca_jax.files import Designs, designs_of_frame
 from rveaca_jax.kernels import is_traced
 from rveaca_jax.operators import non_dominated
@@ -52,15 +51,7 @@ def choose(solutions: Result | Any, *, weights: Any = None, aspiration: Any = No
         raise ValueError(
             f"choose takes objectives (n, M) and a mask (n,), not {f.shape} and {np.shape(mask)}."
         )
-    names = labels.objective_names(f.shape[-1])
-    importance = _per_objective("weights", weights, names, missing=0, default=1)
-    target = _per_objective("aspiration", aspiration, names, missing=0, default=0)
-    if isinstance(aspiration, Mapping):
-        importance = importance * _per_objective("aspiration", dict.fromkeys(aspiration, 1), names, 0, 0)
-    if not is_traced(importance) and (importance.min() < 0 or importance.max() == 0):
-        raise ValueError(
-            f"weights must not be negative, and one that counts must be positive; got {weights}."
-        )
+    importance, target = map(_values, preference(labels, f.shape[-1], weights, aspiration))
 
     xp: Any = jnp if is_traced((f, live, violation, mask, importance, target)) else np
     live = xp.isfinite(f).all(axis=-1) & xp.asarray(live) & xp.asarray(True if mask is None else mask, bool)
@@ -90,18 +81,6 @@ def _candidates(solutions: Any) -> tuple[Labels, Any, Any, Any]:
 def _values(given: Any) -> Any:
     """A row's number has no gradient, and the loops that find it could not pass one."""
     return jax.lax.stop_gradient(jnp.asarray(given, float)) if is_traced(given) else np.asarray(given, float)
-
-
-def _per_objective(option: str, given: Any, names: tuple[str, ...], missing: float, default: float) -> Any:
-    if isinstance(given, Mapping):
-        named = {key if key in names else known_name("objective", key, names): v for key, v in given.items()}
-        given = [named.get(name, missing) for name in names]
-    values = _values([default] * len(names) if given is None else given)
-    if values.shape != (len(names),) or not (is_traced(values) or np.isfinite(values).all()):
-        raise ValueError(
-            f"{option} must be {len(names)} finite numbers, one per objective, not {given!r:.60}."
-        )
-    return values
 
 
 def _scaled(xp: Any, f: Any, live: Any) -> tuple[Any, Any, Any, Any]:

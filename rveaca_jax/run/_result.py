@@ -121,16 +121,17 @@ class Result:
         names = np.array([status.name.lower() for status in Status], object)
         return names[np.asarray(self.status_code)]
 
-    def run(self, *index: int) -> "Result":
+    def run(self, *index: Any) -> "Result":
         """One run of a batch.
 
         Args:
-            *index: the run's place, as in `runs.run(seed)` or `runs.run(problem, seed)`.
+            *index: the run's place, as in `runs.run(seed)` or `runs.run(problem, seed)`, or as a tuple.
 
         Returns:
             Its Result, without those leading axes.
         """
         batch = self.mask.shape[:-1]
+        index = tuple(index[0]) if len(index) == 1 and np.ndim(index[0]) == 1 else index
         if len(index) > len(batch) or any(not -n <= i < n for i, n in zip(index, batch, strict=False)):
             raise IndexError(f"There is no run {index} in a batch of shape {batch}.")
         return jax.tree.map(lambda leaf: leaf[index], self)
@@ -210,7 +211,9 @@ def designs_of(result: Result, axes: Sequence[str] = ("problem", "run"), with_id
     x, f, violation = (np.asarray(values)[live] for values in (result.x, result.f, result.violation))
     g, ids = (None if values is None else np.asarray(values)[live] for values in (result.g, result.ids))
     *batch, rows = np.nonzero(live)
-    names = [*(f"axis{i}" for i in range(len(batch))), *axes][len(axes) :]
+    names = (
+        axes[len(axes) - len(batch) :] if len(batch) <= len(axes) else [f"axis{i}" for i in range(len(batch))]
+    )
     total, runs = violation if result.constrained else None, list(zip(names, batch, strict=True))
     table, roles = tabulated(result.labels, x, f, total, g, runs, ids if with_ids else None)
     sets = np.flatnonzero(live) // max(live.shape[-1], 1)

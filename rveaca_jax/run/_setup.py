@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, Refiner, flag, real_number, whole_number
+from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, Refiner, as_array, flag, real_number, whole_number
 from rveaca_jax.kernels import compiled, inside_jit, is_ours, is_traced
 from rveaca_jax.run._first import blank_run
 from rveaca_jax.run._initial import starting_rows
@@ -53,6 +53,8 @@ class Options:
 def make_job(key: Any, problem: Problem, algorithm: Algorithm[Any], max_evals: Any, options: Options) -> Job:
     """Check the arguments that decide a run, and put them together."""
     sized = _sized(problem, algorithm)
+    if not problem.host:  # `rv.problem` has done this, but `replace` has not
+        problem = replace(problem, params=jax.tree.map(as_array, problem.params))
     if problem.lower.ndim != 1:
         raise ValueError(
             "This is a stack of problems; pass it to rv.minimize_many, or map over it with vmap."

@@ -210,3 +210,9 @@ def test_equalities_keep_their_signs_and_a_version_is_text():
     assert problem.version == "2"
     with pytest.raises(ValueError, match="version must be text"):
         rv.problem(lambda x: x, [0, 0], [1, 1], version=["a"])
+
+
+@pytest.mark.parametrize("params", [np.array(3_000_000_000), 3_000_000_000])
+def test_params_too_wide_for_int32_keep_their_value(params):
+    problem = rv.problem(lambda x, p: x * p, [0, 0], [1, 1], params=params)
+    assert problem.evaluate([[1, 0]]).tolist() == [[3e9, 0]]
