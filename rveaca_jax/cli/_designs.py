@@ -17,12 +17,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where a file leaves it open")
 
 
-def read_as_asked(
-    file: str, args: argparse.Namespace, n_obj: int | None, objectives_only: bool = False
-) -> Designs:
-    designs = read_designs(
-        file, args.columns, decimal=args.decimal, n_obj=n_obj, objectives_only=objectives_only
-    )
+def read_as_asked(file: str, args: argparse.Namespace, n_obj: int | None, **options: bool) -> Designs:
+    designs = read_designs(file, args.columns, decimal=args.decimal, n_obj=n_obj, **options)
     return designs if args.maximize is None else designs.maximising(args.maximize or designs.roles.objectives)
 
 

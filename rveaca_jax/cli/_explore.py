@@ -4,7 +4,7 @@
   rveaca explore trials.xlsx --columns cost mass life --maximize life --choose
 
 The page is one file that works offline. Files are read as by rveaca score; columns that are not objectives
-count as variables. It needs Plotly: pip install '.[explore]' in a clone, or pip install plotly.
+count as variables. "Save this view" on the page writes a copy that opens as you left it.
 """
 
 import argparse
@@ -26,13 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     target = output_file(args.out, args.file, ("html", "htm"), args.overwrite)
-    designs, weights = read_as_asked(args.file, args, len(args.choose or ()) or None), args.choose or None
+    weights = args.choose or None
+    designs = read_as_asked(args.file, args, len(weights or ()) or None, keep_unfinished=True)
 
     from rveaca_jax.plot import explore
 
-    explore(designs, weights=weights, title=args.title or os.path.basename(os.path.abspath(args.file))).save(
-        target
-    )
+    title = args.title or os.path.basename(os.path.abspath(args.file))
+    explore(designs, weights=weights, title=title).save(target)
     if args.choose is not None:
         print(*chosen_lines(designs, choose(designs, weights=weights)), sep="\n")
     print(f"Saved {target}")

@@ -1,6 +1,5 @@
 """One self-contained page on which to choose among designs. Its script and style are in page/."""
 
-import base64
 import dataclasses
 import html
 import importlib.resources
@@ -24,11 +23,12 @@ from rveaca_jax.files import (
     write_atomically,
 )
 from rveaca_jax.kernels import is_traced
+from rveaca_jax.plot._page_content import page_content
 from rveaca_jax.plot._scene import numbers
-from rveaca_jax.run import Result, choose, designs_of, undominated
+from rveaca_jax.run import Result, choose, designs_of
 
 MAX_DESIGNS, MAX_COLUMNS, MAX_VALUES = 100_000, 2_000, 3_000_000
-_SCRIPTS = ("columns", "choose", "parallel", "scatter", "table", "panels", "main")
+_SCRIPTS = "dom text columns choose view fields limits preferences panels parallel scatter table main"
 _NOTEBOOK_HEIGHT = 1000
 
 
@@ -55,7 +55,7 @@ class Page:
         write_atomically(Path(path).expanduser(), self.html.encode())
 
     def __repr__(self) -> str:
-        return f"<Page of {len(self.html) / 1e6:.1f} MB: show it in a notebook, or .save('front.html')>"
+        return f"<Page of {len(self.html) / 1e3:,.0f} kB: show it in a notebook, or .save('front.html')>"
 
     def _repr_html_(self) -> str:
         # In a frame of its own, the page and the notebook cannot touch each other's styles or scripts.
@@ -75,10 +75,11 @@ def explore(
     weights: Any = None,
     title: str | None = None,
 ) -> Page:
-    """Make a page on which to filter, compare and choose designs. It needs the extra `explore`.
+    """Make a page on which to filter, compare and choose designs.
 
     The page has parallel coordinates to brush, a scatter plot, a table, and the choice of `rv.choose` among
-    the selected designs. It works offline.
+    the selected designs. It is one file that works offline. Its address holds the view, and "Save this view"
+    writes a copy that opens the same. A design that lacks an objective is shown as unfinished.
 
     Args:
         solutions: a Result, a DataFrame, objectives (n, M), or a file or folder that `rv.files.read_fronts`
@@ -97,21 +98,20 @@ def explore(
         >>> rv.plot.explore(result).save("front.html")
     """
     designs = _maximising(_designs(solutions, columns), maximize)
-    designs = designs.take(np.isfinite(designs.f).all(axis=1))
-    if len(designs.rows) == 0:
+    if not np.isfinite(designs.f).all(axis=1).any():
         raise ValueError("There is nothing to explore: every solution is masked out or not finite.")
     _check_size(len(designs.rows), len(designs.columns), len(designs.maximize))
     designs.warn_of_doubt()
     if weights is not None:
         choose(designs, weights=weights)  # refuses bad ones
     heading = title if title is not None else _heading(solutions, designs)
-    return Page(_document(heading, _content(designs, weights)))
+    return Page(_document(heading, page_content(designs, weights)))
 
 
 def _designs(solutions: Any, columns: Sequence[str] | None) -> Designs:
     columns = [columns] if isinstance(columns, str) else columns
     if isinstance(solutions, str | os.PathLike):
-        return read_designs(solutions, columns)
+        return read_designs(solutions, columns, keep_unfinished=True)
     if len(shape := getattr(solutions, "shape", ())) == 2:
         _check_size(*shape)
     if hasattr(solutions, "iloc") and solutions.ndim == 2:
@@ -120,8 +120,8 @@ def _designs(solutions: Any, columns: Sequence[str] | None) -> Designs:
         f = numbers("solutions", solutions)
         if f.ndim not in (2, 3):
             raise ValueError(f"solutions must have a row for each point, not shape {f.shape}.")
-        table = table_of_array(f, "The array")
-        return designs_of_table(table, columns=columns, is_frame=True)
+        designs = designs_of_table(table_of_array(f, "The array"), columns=columns, keep_unfinished=True)
+        return designs.take(np.isfinite(f).any(axis=-1).ravel())  # the other rows are padding
     if columns is not None:
         raise ValueError("A result knows its objectives; to pick some, explore its to_frame().")
     if is_traced(solutions):
@@ -157,57 +157,7 @@ def _heading(solutions: Any, designs: Designs) -> str:
     return Path(solutions).resolve().name if isinstance(solutions, str | os.PathLike) else "Designs"
 
 
-def _content(designs: Designs, weights: Any) -> dict[str, Any]:
-    """What the page's script reads."""
-    names, is_feasible = designs.roles.objectives, designs.violation <= 0
-    if isinstance(weights, dict):
-        given = {str(name).strip().casefold(): weight for name, weight in weights.items()}
-        weights = [weights.get(name, given.get(name.casefold(), 0)) for name in names]
-    levels = np.unique(np.append(designs.violation.clip(0), 0))
-    return {
-        "columns": [_column(name, designs) for name in designs.columns],
-        "objectives": [list(designs.columns).index(name) for name in names],
-        "index": (
-            designs.rows if len(set(designs.rows)) == len(designs.rows) else np.arange(len(designs.rows))
-        ).tolist(),
-        "violationRank": np.searchsorted(levels, designs.violation.clip(0)).tolist(),
-        "onFront": undominated(np.where(designs.maximize, -1, 1) * designs.f, is_feasible)
-        .astype(int)
-        .tolist(),
-        "weights": None if weights is None else np.asarray(weights, float).tolist(),
-        "notice": designs.doubt,
-    }
-
-
-def _column(name: str, designs: Designs) -> dict[str, Any]:
-    values, roles = designs.columns[name], designs.roles
-    role = "objective" if name in roles.objectives else "variable" if name in roles.variables else "other"
-    column = {"name": name, "role": role, "maximize": name in roles.maximize}
-    if values.dtype.kind not in "iuf" or np.isinf(values).any():
-        labels, codes = np.unique(np.array([str(value) for value in values], object), return_inverse=True)
-        order = sorted(range(len(labels)), key=lambda i: _natural(labels[i]))
-        return column | {"labels": labels[order].tolist(), "values": np.argsort(order)[codes].tolist()}
-    # A float32 goes by its shortest digits, as in a CSV file.
-    is_single = values.dtype == np.float32
-    shown = (values.astype(str) if is_single else values).astype(float).astype("<f8")
-    return column | {"float32": bool(is_single), "float64": base64.b64encode(shown.tobytes()).decode()}
-
-
-def _natural(label: str) -> tuple[float, str]:
-    try:
-        return (number if (number := float(label)) == number else np.inf), label
-    except ValueError:
-        return np.inf, label.casefold()
-
-
 def _document(title: str, content: dict[str, Any]) -> str:
-    try:
-        from plotly.offline import get_plotlyjs
-    except ImportError:
-        raise ImportError(
-            "The page needs Plotly; run pip install plotly, or pip install '.[explore]' in a clone."
-        ) from None
-
     def part(name: str) -> str:
         return (importlib.resources.files(__package__) / "page" / name).read_text(encoding="utf-8")
 
@@ -215,6 +165,5 @@ def _document(title: str, content: dict[str, Any]) -> str:
         title=html.escape(str(title)).encode("ascii", "xmlcharrefreplace").decode(),
         style=part("page.css"),
         content=json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
-        script="\n".join(part(f"{name}.js") for name in _SCRIPTS),
-        plotly=get_plotlyjs(),
+        script="\n".join(part(f"{name}.js") for name in _SCRIPTS.split()),
     )

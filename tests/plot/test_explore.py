@@ -1,24 +1,19 @@
-"""The page, driven in Chromium as a person would drive it."""
+"""The page, driven in Chromium and Firefox as a person would drive it."""
 
 import dataclasses
-import shutil
-import sys
+import json
+import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import rveaca_jax as rv
 from rveaca_jax import cli
 from rveaca_jax.core import Labels
+from tests.browsers import PHONE, chromium, firefox, wait_for, watched_tab
 
-# Without a GPU, and without the browser's own toolbars, which cost more than the page.
-LIGHT = [
-    "--disable-gpu",
-    "--disable-software-rasterizer",
-    "--disable-features=InitialWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI",
-]
 MARKUP = '</script><img src="x" onerror="document.title=1"><b>&amp;'
 ALLOYS = ("steel", MARKUP, "=cast, grey")
 NAMES = ("cost", "<i>life</i>", "mass")
@@ -39,33 +34,47 @@ RESULT = solved(60, Labels(MARKUP, ("+width", "alloy"), NAMES, (False, True, Fal
 FEASIBLE = RESULT.violation == 0
 
 
+FRONT, REAR = (f"thickness of the outer skin panel near the {spar} spar" for spar in ("front", "rear"))
+SHEET = f"""alloy,rev,{FRONT},{REAR},mass,life
+AA2024,1.1,2.0,2.5,41.5,9000
+AA2024,1.10,2.2,2.5,43.0,11000
+AA7075,001,1.8,,38.2,6000
+AA7075,1,1.9,2.1,39.0,
+Stähl,2,1.2,1.4,44.8,20000
+Stähl,2.0,1.3,1.4,46.1,19000
+"""
+
+
 @pytest.fixture(scope="module")
-def tab():
-    assert shutil.which("chromium"), "These tests need Chromium on the PATH."
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=LIGHT)
-        tab = browser.new_page(viewport={"width": 1400, "height": 1100})
-        tab.set_default_timeout(120_000)
-        expect.set_options(timeout=60_000)
-        yield tab
-        browser.close()
+def browser():
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
-def visit(tab):
-    """Opens a document, and afterwards checks that it asked for nothing else and raised nothing."""
-    faults = []
-    tab.on("request", lambda request: request.url.startswith("blob:") or faults.append(request.url))
-    tab.on("pageerror", lambda error: faults.append(error.stack))
-    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+def page(browser):
+    with watched_tab(browser) as tab:
+        yield tab
 
-    def open_document(text):
-        tab.goto("about:blank")
-        tab.set_content(text)
-        return tab
 
-    yield open_document
-    assert faults == []
+@pytest.fixture
+def explored(tmp_path, monkeypatch):
+    """Runs the command, and returns the address of its page."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "_cache_compiled_programs", lambda: None)
+    (tmp_path / "designs.csv").write_text(SHEET, "utf-8")
+
+    def explore(arguments="designs.csv --columns mass life --maximize life"):
+        assert cli.main(["explore", *arguments.split(), "--out", "page.html", "--overwrite"]) == 0
+        return (tmp_path / "page.html").as_uri()
+
+    return explore
+
+
+@pytest.fixture(scope="module")
+def beam(tmp_path_factory):
+    rv.plot.explore(RESULT).save(path := tmp_path_factory.mktemp("page") / "beam.html")
+    return path.as_uri()
 
 
 def drag(page, start, end):
@@ -81,29 +90,55 @@ def on_axis(view, axis, share):
     return box["x"] + box["width"] / 2, box["y"] + 10 + (1 - share) * (box["height"] - 20)
 
 
-def downloaded(page, view):
+def centre_of(locator):
+    locator.scroll_into_view_if_needed()
+    box = locator.bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+def saved_by(page, button):
     with page.expect_download() as download:
-        view.locator("#download").click()
-    table = pd.read_csv(download.value.path(), dtype=str)
+        button.click()
+    return download.value.path()
+
+
+def downloaded(page, view):
+    table = pd.read_csv(saved_by(page, view.locator("#download")), dtype=str)
+    table = table.rename(columns=lambda name: name.removesuffix(" (minimise)").removesuffix(" (maximise)"))
     numbers = [name for name in table if name not in ("alloy", "feasible")]
     table[numbers] = table[numbers].map(float)  # older pandas loses the last digit
     return table.astype({"index": int}).set_index("index")
+
+
+def listed(page):
+    return page.locator("#designs tr[data-index]").evaluate_all("rows => rows.map(row => +row.dataset.index)")
+
+
+def looks(page):
+    """All that the page shows: its text, its controls and its plots."""
+    page.mouse.move(0, 0)
+    return page.evaluate("""() => [
+        document.querySelector("header").innerText, document.querySelector("main").innerText,
+        [...document.querySelectorAll("input, select")].map(control => [control.value, control.checked]),
+        [...document.querySelectorAll("canvas:not([hidden])")].map(canvas => canvas.toDataURL()),
+        [...document.querySelectorAll("svg path")].map(path => path.getAttribute("d")),
+    ]""")
 
 
 def expect_choice(view, row):
     expect(view.locator("#rule")).to_have_attribute("data-choice", str(row))
 
 
-def test_from_a_front_to_a_chosen_design(visit):
-    page = visit(rv.plot.explore(RESULT).html)
+def test_from_a_front_to_a_chosen_design(page, beam):
+    page.goto(beam)
     knee = rv.choose(RESULT)
-    expect(page.locator("#scatter .point")).to_have_count(54)
+    expect(page.locator("#count")).to_have_text("54 designs")
     expect(page.locator("#scatter .tag")).to_have_text(["choice, knee"])
     expect_choice(page, knee)
 
-    # Names and labels stay text, also in Plotly's ticks.
+    # Names and labels stay text.
     page.locator("#x").select_option(label="alloy")
-    expect(page.locator("#scatter .xtick").first).to_have_text(MARKUP[:13] + "…")
+    expect(page.locator("#scatter button").first).to_have_text(MARKUP[:15] + "…")
     assert page.title() == page.locator("h1").text_content() == MARKUP
     assert page.locator(".title span").all_text_contents() == [*NAMES, "+width", "alloy"]
     assert page.locator("img, i").count() == 0
@@ -121,17 +156,18 @@ def test_from_a_front_to_a_chosen_design(visit):
     assert alloy == ALLOYS[knee % 3]
     page.mouse.move(0, 0)
     expect(page.locator("#tip")).to_be_hidden()
-    ring = page.locator("#scatter > svg circle").first.bounding_box()
-    centre = np.array([ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2])
+    centre = centre_of(page.locator("#scatter circle").first)
     page.mouse.move(*centre)
     expect(page.locator("#tip b")).to_have_text(f"Design {knee}")
     page.mouse.click(*centre)
     expect(page.get_by_label(f"Unpin design {knee}")).to_be_visible()
 
     # A box in the scatter plot limits both its axes.
-    drag(page, centre - 30, centre + 30)
-    expect(page.locator(".filter b")).to_have_text(list(NAMES[:2]))
+    drag(page, centre - 10, centre + 30)
+    expect(page.locator(".limit b")).to_have_text(list(NAMES[:2]))
     page.locator("#clear").click()
+
+    page.evaluate("scrollTo(0, 0)")
 
     # Brush the dearer half, and download it sorted by mass.
     drag(page, on_axis(page, 0, 0.5), on_axis(page, 0, 1.05))
@@ -167,13 +203,13 @@ def test_from_a_front_to_a_chosen_design(visit):
     expect_choice(page, rv.choose(RESULT, mask=RESULT.x[:, 1] == 0))
 
 
-def test_a_large_front_inside_a_notebook(visit):
+def test_a_large_front_inside_a_notebook(page):
     result = solved(5000, Labels(), 20)
     result = dataclasses.replace(result, f=(result.f - ([1e9] + [0] * 19)).astype(np.float32))
     weights = np.linspace(0, 2, 20)
-    page = visit(f'<meta charset="utf-8">{rv.plot.explore(result, weights=weights)._repr_html_()}')
+    page.set_content(f'<meta charset="utf-8">{rv.plot.explore(result, weights=weights)._repr_html_()}')
     view = page.frame_locator("iframe")
-    expect(view.locator("#scatter .point")).to_have_count(4500)
+    expect(view.locator("#count")).to_have_text("4,500 designs")
     expect_choice(view, rv.choose(result, weights=weights))
     assert view.locator("#designs tr[data-index]").count() < 30
     drag(page, on_axis(view, 3, 0.8), on_axis(view, 3, 0.3))
@@ -183,6 +219,233 @@ def test_a_large_front_inside_a_notebook(visit):
     table = downloaded(page, view)
     assert 100 < len(table) < 4000
     np.testing.assert_array_equal(table.filter(regex=r"f\d").to_numpy(np.float32), result.f[selected])
+
+
+def test_a_labs_sheet_opens_as_it_is_and_so_does_its_download(page, explored, tmp_path):
+    def check():
+        expect(page.locator("#notice")).to_contain_text(
+            "Minimised: mass. Maximised: life. 1 design is unfinished"
+        )
+        names = page.locator(".title span").all_text_contents()
+        assert names[:4] == ["mass", "life", "alloy", "rev"]
+        assert "front" in names[4] and "rear" in names[5]
+        assert page.locator('[data-axis="rev"] .tick').all_text_contents() == [
+            "001",
+            "1",
+            "1.1",
+            "1.10",
+            "2",
+            "2.0",
+        ]
+        cells = page.locator('#designs tr[data-index="3"] td').all_text_contents()
+        assert cells[:5] == [" 3unfinished", "39", "missing", "AA7075", "1"]
+        expect(page.locator("#legend")).to_contain_text("Stähl")
+
+    page.goto(explored())
+    check()
+    # The line of design 2 stops before the axis on which it has no value.
+    page.get_by_label("Pin design 2").check()
+    assert page.locator("#parallel path").first.get_attribute("d").count(",") == 5
+    expect(page.locator(f'[data-axis="{REAR}"] small')).to_have_text("1 missing")
+    page.get_by_label("Weight of life").fill("0")
+    expect_choice(page, 2)
+
+    data = saved_by(page, page.locator("#download")).read_bytes()
+    assert data.startswith(b"\xef\xbb\xbf")
+    (tmp_path / "all.csv").write_bytes(data)
+    page.locator('[data-axis="rev"]').get_by_role("button", name="1.10").click()
+    (tmp_path / "one.csv").write_bytes(saved_by(page, page.locator("#download")).read_bytes())
+    page.goto(explored("all.csv"))
+    check()
+    page.goto(explored("one.csv"))
+    assert page.locator("#designs td").all_text_contents()[3:5] == ["AA2024", "1.10"]
+
+
+def test_the_banner_says_what_is_maximised_when_the_objectives_are_guessed(page, explored, tmp_path):
+    (tmp_path / "plain.csv").write_text("cost,mass,life\n1,2,3\n2,1,4\n")
+    with pytest.warns(UserWarning, match="objectives"):
+        rv.plot.explore("plain.csv", maximize=["life"]).save("plain.html")
+    page.goto((tmp_path / "plain.html").as_uri())
+    goals, _, note = page.locator("#notice").text_content().partition(" Note: ")
+    assert goals == "Minimised: cost, mass. Maximised: life."
+    assert "minimis" not in note
+
+
+def test_a_frames_unfinished_row_is_counted(page):
+    frame = pd.DataFrame({"mass": [1, 2, 3], "life": [5, None, 7]})
+    page.set_content(rv.plot.explore(frame, maximize=["life"]).html)
+    assert listed(page) == [0, 1, 2]
+    page.get_by_label("Show 1 unfinished").uncheck()
+    assert listed(page) == [0, 2]
+
+
+def test_the_address_and_a_saved_page_carry_the_view(page, beam, tmp_path):
+    page.goto(beam)
+    steps = [
+        lambda: drag(page, on_axis(page, 0, 0.2), on_axis(page, 0, 1.05)),
+        lambda: page.locator("#legend").get_by_role("button", name=MARKUP[:9]).click(),
+        lambda: page.locator("#designs tr[data-index]").first.click(),
+        lambda: page.get_by_label("Weight of mass").press_sequentially("2.5"),
+        lambda: page.get_by_label("Aspiration for mass").fill("0.4"),
+        lambda: page.get_by_label("Show 6 infeasible").check(),
+        lambda: page.get_by_label("Vertical axis").select_option("mass"),
+        lambda: page.get_by_label("Zoom").check(),
+        lambda: page.get_by_label("Limit mass").press("ArrowLeft"),
+        lambda: page.locator("#designs").get_by_role("button", name="mass").click(),
+    ]
+    seen = [looks(page)]
+    for step in steps:
+        step()
+        seen.append(looks(page))
+        assert seen[-1] != seen[-2]
+    (copy := tmp_path / "copy.html").write_bytes(saved_by(page, page.locator("#save")).read_bytes())
+    page.reload()
+    assert looks(page) == seen[-1]
+    page.goto(copy.as_uri())
+    assert looks(page) == seen[-1]
+    for earlier in reversed(seen):
+        page.go_back()
+        assert looks(page) == earlier
+
+
+@pytest.mark.parametrize("address", ["%7B", '{"x":"weight","pins":[99],"limits":[null],"weights":[1]}'])
+def test_an_address_of_other_designs_is_left_out_with_a_word(page, beam, address):
+    page.goto(f"{beam}#{address}")
+    expect(page.locator("#notice")).to_contain_text("does not fit")
+    expect_choice(page, rv.choose(RESULT))
+
+
+def test_limits_are_read_as_typed_and_add_up(page, explored):
+    page.goto(explored())
+    page.get_by_label(f"Limit {REAR}").click()
+    page.keyboard.type("2,5")
+    page.locator('#designs tr[data-index="1"]').click(delay=50)
+    assert listed(page) == [0, 1]
+    expect(page.get_by_label(f"Least {REAR}")).to_have_value("2.5")
+    expect(page.get_by_label("Unpin design 1")).to_be_visible()
+    page.locator("#clear").click()
+
+    page.get_by_label("Limit life").click()
+    for text, advice in ("10,000", "write 10000 or 10.000"), ("ten", "write a number"):
+        page.get_by_label("Least life").fill(text)
+        expect(page.locator("#overview .fault")).to_contain_text(advice)
+        assert len(listed(page)) == 6
+    page.get_by_label("Least life").fill("10000")
+    page.locator("#scatter").scroll_into_view_if_needed()
+    x, y, width, height = page.locator("#scatter .area").bounding_box().values()
+    drag(page, (x + 2, y + height / 2), (x + width, y + height))
+    expect(page.get_by_label("Least life")).to_have_value("10000")
+    assert listed(page) == [1]
+    page.locator("#clear").click()
+
+    page.get_by_label("Horizontal axis").select_option("alloy")
+    page.locator("#scatter").get_by_role("button", name="Stähl").click()
+    page.locator("#parallel").get_by_role("button", name="AA7075").click()
+    assert listed(page) == [2, 3, 4, 5]
+    assert page.get_by_label("Unpin").count() == 1
+
+
+def test_a_finger_brushes_and_pins_on_a_phone(browser, explored):
+    with watched_tab(browser, PHONE) as page:
+        page.goto(explored())
+        screen = page.context.new_cdp_session(page)
+
+        def swipe(start, end):
+            for kind, (x, y) in zip(["Start", *["Move"] * 5], np.linspace(start, end, 6), strict=True):
+                screen.send(
+                    "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": [{"x": x, "y": y}]}
+                )
+            screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+        swipe(on_axis(page, 0, 0.9), on_axis(page, 0, 0.3))
+        expect(page.locator("#count")).to_have_text("3 of 6 designs selected")
+        centre = centre_of(page.locator("#scatter circle").first)
+        page.touchscreen.tap(*centre)
+        expect(page.get_by_label("Unpin design")).to_have_count(1)
+        swipe(centre - 15, centre + 15)
+        expect(page.locator("#count")).to_have_text("1 of 6 designs selected")
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+def test_the_keyboard_alone_limits_and_pins_and_a_laptop_shows_three_pins(page, explored):
+    def tab_to(name):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("document.activeElement.ariaLabel ?? document.activeElement.title") == name:
+                return
+        raise AssertionError(f"Tab does not reach {name}.")
+
+    page.goto(explored())
+    for name, keys in [("Limit mass", "Enter 3 9"), ("Limit alloy", "Enter Space Tab Tab Space")]:
+        tab_to(name)
+        for key in keys.split():
+            page.keyboard.press(key)
+    assert listed(page) == [0, 1, 4, 5]
+    for index in 0, 1, 5:
+        tab_to(f"Pin design {index}")
+        page.keyboard.press("Space")
+    page.get_by_label("Weight of mass").fill("0")
+    page.locator("#clear").click()
+    page.get_by_label("Pin design 2", exact=True).check()
+    expect(page.locator("#comparison th[data-index]")).to_have_count(5)
+    assert page.locator("#comparison .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+def test_errors_are_shown_and_an_aspiration_becomes_a_command(page, explored, tmp_path):
+    (folder := tmp_path / "run").mkdir()
+    settings = {"rveaca_run_format": 1, "problem": "my beam.py:problem", "variables": ["depth"]}
+    settings |= {"objectives": ["mass (kg)", "sag"], "maximize": []}
+    (folder / "settings.json").write_text(json.dumps(settings))
+    (folder / "solutions.csv").write_text("depth,mass (kg),sag,sag_stderr\n1,7,4,0.25\n2,9,2,\n")
+    page.goto(explored("run"))
+    assert page.locator("#designs td:nth-child(3)").all_text_contents() == ["4 ±\xa00.25", "2"]
+    assert page.locator(".title span").all_text_contents() == ["mass (kg)", "sag", "depth"]
+    assert "V" in page.locator("#scatter .error").first.get_attribute("d")
+    page.get_by_label("Aspiration for mass").fill("8")
+    page.get_by_label("Aspiration for sag").fill("-3,5")
+    words = ["rveaca", "run", "my beam.py:problem", "--aspiration", "mass (kg)=8", "sag=-3.5"]
+    assert shlex.split(page.locator("#command").text_content()) == words
+    expect(page.locator("#option")).to_have_text('aspiration={"mass (kg)": 8, "sag": -3.5}')
+
+
+def test_the_main_path_in_firefox(beam, tmp_path):
+    with firefox(tmp_path) as send:
+
+        def read(selector, expression):
+            script = f"const node = document.querySelector(arguments[0]); return {expression}"
+            return send("ExecuteScript", script=script, args=[selector])
+
+        def act(command, selector, **more):
+            (node,) = send("FindElement", using="css selector", value=selector).values()
+            send(command, id=node, **more)
+
+        def shown():
+            return [read("#count", "node.textContent"), int(read("#rule", "node.dataset.choice"))]
+
+        send("Navigate", url=beam)
+        assert shown() == ["54 designs", rv.choose(RESULT)]
+        box = read(".grip", "node.getBoundingClientRect().toJSON()")
+        x, ys = int(box["x"]) + 14, (box["y"] + box["height"] / 2, box["y"])
+        start, end = ({"type": "pointerMove", "x": x, "y": int(y)} for y in ys)
+        stroke = [start, {"type": "pointerDown", "button": 0}, end, {"type": "pointerUp", "button": 0}]
+        send("PerformActions", actions=[{"type": "pointer", "id": "mouse", "actions": stroke}])
+        selected = FEASIBLE & (RESULT.f[:, 0] >= float(read(".limit input", "node.value")))
+        act("ElementSendKeys", '[aria-label="Weight of mass"]', text="0,5")
+        act("ElementClick", "#designs tr[data-index] input")
+        weights = [1, 1, float(read('[aria-label="Weight of mass"]', "node.value"))]
+        assert weights[2] == 10.5 and 5 < selected.sum() < 50
+        expected = [
+            f"{selected.sum()} of 54 designs selected",
+            rv.choose(RESULT, weights=weights, mask=selected),
+        ]
+        assert shown() == expected
+        act("ElementClick", "#save")
+        send("Refresh")
+        assert shown() == expected
+        copies = wait_for(lambda: [p for p in tmp_path.glob("*.html") if b"</html>" in p.read_bytes()])
+        send("Navigate", url=copies[0].as_uri())
+        assert shown() == expected
+        assert read("#designs tr[data-index] input", "node.checked")
 
 
 def test_the_command_writes_the_page_and_prints_the_choice(tmp_path, monkeypatch, capsys):
@@ -195,9 +458,6 @@ def test_the_command_writes_the_page_and_prints_the_choice(tmp_path, monkeypatch
     assert lines[1].split() == ["+width", str(RESULT.x[row, 0])]
     assert lines[4].split() == [NAMES[1], "(max)", str(RESULT.f[row, 1])]
     assert cli.main(["explore", "beam.csv", "--out", "beam.html"]) == 2
-    monkeypatch.setitem(sys.modules, "plotly.offline", None)
-    assert cli.main(["explore", "beam.csv"]) == 2
-    assert "pip install plotly" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

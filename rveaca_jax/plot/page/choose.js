@@ -15,15 +15,23 @@ function dominates(a, b) {
   return isBetter;
 }
 
-/** The non-dominated among the least violating of `rows`, on their own scale from 0 to 1. */
-function frontOf(rows) {
+// In this order, whatever dominates a row comes before it.
+const inOrder = (a, b) => minimised[a].reduce((order, value, i) => order || value - minimised[b][i], 0);
+const offTheFront = allRows.filter((row) => ["dominated", "infeasible"].includes(kindOf(row))).sort(inOrder);
+// The row that last dominated each one is tried first, which spares most of a brush's comparisons.
+const dominator = new Int32Array(allRows.length).fill(-1);
+
+/** The non-dominated among the least violating of `given` that are finished, on their own scale from 0 to 1. */
+function frontOf(given) {
+  const rows = given.filter((row) => kindOf(row) !== "unfinished"), isLive = new Uint8Array(allRows.length);
   const least = rows.reduce((rank, row) => Math.min(rank, content.violationRank[row]), Infinity);
-  const live = rows.filter((row) => content.violationRank[row] === least);
-  const front = live.filter((row) => content.onFront[row]);
-  // In this order, whatever dominates a row comes before it.
-  const inOrder = (a, b) => minimised[a].reduce((order, value, i) => order || value - minimised[b][i], 0);
-  for (const row of live.filter((row) => !content.onFront[row]).sort(inOrder)) {
-    if (!front.some((other) => dominates(minimised[other], minimised[row]))) front.push(row);
+  for (const row of rows) isLive[row] = content.violationRank[row] === least;
+  const front = rows.filter((row) => kindOf(row) === "front");
+  for (const row of offTheFront) {
+    if (!isLive[row] || isLive[dominator[row]]) continue;
+    const other = front.find((candidate) => dominates(minimised[candidate], minimised[row]));
+    if (other === undefined) front.push(row);
+    else dominator[row] = other;
   }
   front.sort((a, b) => a - b);
   const bound = (pick, start) => objectives.map((_, i) => front.reduce((v, row) => pick(v, minimised[row][i]), start));

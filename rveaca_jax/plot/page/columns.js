@@ -1,15 +1,24 @@
 // The designs by column, and how a column's values are written, placed on an axis and coloured.
-// Users' text reaches the document only as text nodes and attribute values.
+// A value is a number, the place of a label in the column's `labels`, or NaN where it is missing.
 
-const content = JSON.parse(document.getElementById("content").textContent);
-const columns = content.columns.map(({ float64, values, ...column }) => ({
+const content = JSON.parse(find("#content").textContent);
+const shortNames = shortened(content.columns.map(({ name }) => name), 26);
+const columns = content.columns.map(({ float64, ...column }, i) => ({
   ...column,
-  values: values ?? new Float64Array(Uint8Array.from(atob(float64), (c) => c.charCodeAt(0)).buffer),
+  short: shortNames[i],
+  values: new Float64Array(Uint8Array.from(atob(float64), (c) => c.charCodeAt(0)).buffer),
 }));
-const objectives = content.objectives.map((i) => columns[i]);
-const byRole = [...objectives, ...["variable", "other"].flatMap((r) => columns.filter((c) => c.role === r))];
+const named = new Map(columns.map((column) => [column.name, column]));
+const objectives = content.objectives.map((name) => named.get(name));
+// A column of standard errors is shown beside its objective, and not on its own.
+for (const column of objectives) column.errors = named.get(column.errorColumn)?.values;
+const byRole = [...objectives, ...["variable", "other"].flatMap((role) => columns.filter((column) => column.role === role))];
+
 const allRows = content.index.map((_, row) => row);
-const isFeasible = (row) => content.violationRank[row] === 0;
+const rowOf = new Map(content.index.map((index, row) => [index, row]));
+const KINDS = ["front", "dominated", "infeasible", "unfinished"];
+const kindOf = (row) => KINDS[content.kinds[row]];
+const isDoubtful = (row) => content.kinds[row] >= KINDS.indexOf("infeasible");
 
 // Okabe and Ito's colours, and viridis without its palest end.
 const CATEGORIES = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7a6fbe", "#8a8a2e"];
@@ -20,22 +29,7 @@ const SHADES = Array.from({ length: 24 }, (_, i) => {
 });
 const NO_VALUE = "#9aa5b1", UNSELECTED = "#dfe3e8";
 
-const find = (selector) => document.querySelector(selector);
-const counted = (n) => n.toLocaleString("en");
-const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 const goal = (column) => (column.role !== "objective" ? "" : column.maximize ? "max" : "min");
-
-function filled(node, attributes, children) {
-  for (const [key, value] of Object.entries(attributes)) {
-    if (key.startsWith("on")) node[key] = value;
-    else if (value !== false) node.setAttribute(key, value);
-  }
-  node.append(...children);
-  return node;
-}
-const element = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
-const shape = (tag, attributes = {}, ...children) =>
-  filled(document.createElementNS(find("#scatter > svg").namespaceURI, tag), attributes, children);
 
 function extent(column, rows) {
   let low = Infinity, high = -Infinity;
@@ -47,10 +41,11 @@ function extent(column, rows) {
 }
 
 /** The map between a column's values in `rows` and 0 to 1. It is logarithmic if a linear one would crowd them. */
-function scaleOf(column, rows) {
+function scaleOf(column, given) {
+  const rows = given.filter((row) => !Number.isNaN(column.values[row])), nMissing = given.length - rows.length;
   if (column.labels) {
     const n = column.labels.length;
-    return { low: 0, high: n - 1, share: (code) => (code + 0.5) / n, value: (share) => share * n - 0.5 };
+    return { low: 0, high: n - 1, nMissing, share: (code) => (code + 0.5) / n, value: (share) => share * n - 0.5 };
   }
   const [low, high] = extent(column, rows);
   const nCrowded = rows.reduce((n, row) => n + (column.values[row] < high / 20), 0);
@@ -60,39 +55,36 @@ function scaleOf(column, rows) {
   // Enough digits to tell the values apart, however far they lie from 0.
   const lost = isLog || !span ? 0 : Math.floor(Math.log10(Math.max(-low, high) / span));
   return {
-    low, high, isLog,
+    low, high, isLog, nMissing,
     digits: span ? Math.min(4 + Math.max(lost, 0), 17) : 7,
     isWhole: rows.every((row) => Number.isInteger(column.values[row])),
-    share: (x) => (span ? (to(x) - start) / span : 0.5),
+    share: (x) => (span ? (to(x) - start) / span : Number.isNaN(x) ? NaN : 0.5),
     value: (share) => from(start + share * span),
   };
 }
 
-function rounded(value, digits) {
-  if (Number.isNaN(value)) return "";
-  if (Number.isInteger(value) && Math.abs(value) < 1e12) return String(value);
-  const short = Number(value.toPrecision(digits)), size = Math.abs(short);
-  return size < 1e-4 || (size >= 1e8 && digits < 7) ? short.toExponential().replace("e+", "e") : String(short);
-}
+/** A column's scale over the designs that are shown. */
+const scaleIn = (column) => (column.scale ??= memo(scaleOf))(column, shownRows(view.hidden));
 
 /** A design's value for reading, with `more` digits than its axis needs. */
 function written(column, row, more = 1) {
-  const value = column.values[row];
-  return column.labels ? column.labels[value] : rounded(value, Math.min(column.scale.digits + more, 17));
+  const value = column.values[row], error = column.errors?.[row];
+  if (Number.isNaN(value)) return h("span", { class: "missing" }, "missing");
+  if (column.labels) return column.labels[value];
+  return rounded(value, Math.min(scaleIn(column).digits + more, 17)) + (error >= 0 ? ` ±\u00a0${rounded(error, 2)}` : "");
 }
 
 /** A design's value with every digit. */
 function exact(column, row) {
   const value = column.values[row];
-  return column.labels ? column.labels[value] : Number.isNaN(value) ? "" : String(value);
+  return Number.isNaN(value) ? "" : column.labels ? column.labels[value] : String(value);
 }
 
 /** [value, text] of an axis's ends, and of round values between them. */
-function ticksOf(column) {
-  const { low, high, isLog, isWhole, digits, share } = column.scale;
+function ticksOf(column, { low, high, isLog, isWhole, digits, share }) {
   if (column.labels) {
-    const every = Math.ceil(column.labels.length / 16);
-    return column.labels.map((label, code) => [code, label]).filter(([code]) => code % every === 0);
+    const every = Math.ceil(column.labels.length / 16), codes = [...column.labels.keys()].filter((code) => code % every === 0);
+    return shortened(codes.map((code) => column.labels[code]), 16).map((text, i) => [codes[i], text]);
   }
   if (low === high) return [[low, rounded(low, digits)]];
   const rough = (isLog ? Math.log10(high / low) : high - low) / 5, power = 10 ** Math.floor(Math.log10(rough));
@@ -106,9 +98,9 @@ function ticksOf(column) {
 
 function colourOf(column, row) {
   const value = column.values[row];
-  if (column.labels) return CATEGORIES[value % CATEGORIES.length];
   if (Number.isNaN(value)) return NO_VALUE;
-  return SHADES[Math.min(Math.max(Math.floor(column.scale.share(value) * SHADES.length), 0), SHADES.length - 1)];
+  if (column.labels) return CATEGORIES[value % CATEGORIES.length];
+  return SHADES[Math.min(Math.max(Math.floor(scaleIn(column).share(value) * SHADES.length), 0), SHADES.length - 1)];
 }
 
 const scrambled = (row) => Math.imul(row + 1, 0x9e3779b1) >>> 0;

@@ -1,104 +1,73 @@
-// The smaller parts: filters, legend, preferences, the comparison and the tip.
+// The smaller parts: the header, the menus and legend, the comparison and the tip.
 
-const numberIn = (input) => (input.value === "" || !input.checkValidity() ? null : Number(input.value));
+const checkbox = (checked, onchange, ...label) => h("label", {}, h("input", { type: "checkbox", checked, onchange }), " ", ...label);
 
-function drawFilters(state, actions) {
-  const limit = (column, filter, end, open) => element("input", {
-    type: "number", step: "any", placeholder: "any", value: Number.isFinite(filter[end]) && filter[end],
-    "aria-label": `${end === "low" ? "Least" : "Greatest"} ${column.name}`,
-    onchange: ({ target }) => {
-      filter[end] = numberIn(target) ?? open;
-      actions.limitTyped();
-    },
-  });
-  find("#filters").replaceChildren(...[...state.filters].map(([column, filter]) => element("span", { class: "filter" },
-    element("b", {}, shortened(column.name, 30)), " ",
-    ...(filter.codes
-      ? [shortened([...filter.codes].map((code) => column.labels[code]).join(", "), 60) || "none"]
-      : [limit(column, filter, "low", -Infinity), " to ", limit(column, filter, "high", Infinity)]),
-    element("button", { class: "plain", "aria-label": `Clear ${column.name}`, onclick: () => actions.filter([[column, null]]) }, "×"))));
-  find("#clear").hidden = state.filters.size === 0;
-  find("#how").hidden = state.filters.size > 0;
+const menu = (key, label) => h("select", { id: key, "aria-label": label, value: view[key], onchange: ({ target }) => update({ [key]: target.value }) },
+  byRole.map(({ name, short }) => h("option", { value: name }, short)));
+
+const nOfKind = KINDS.map((kind) => allRows.filter((row) => kindOf(row) === kind).length);
+
+function drawHeader() {
+  const nShown = shownRows(view.hidden).length, total = `${counted(nShown)} design${nShown === 1 ? "" : "s"}`;
+  patch(find("#count"), view.limits.every(isOpen) ? total : `${counted(selectedRows().length)} of ${total} selected`);
+  patch(find("#kinds"), KINDS.map((kind, i) => i && nOfKind[i]
+    && checkbox(!view.hidden.includes(kind), () => update({ hidden: toggled(view.hidden, kind) }), `Show ${counted(nOfKind[i])} ${kind}`)));
+  find("#download").disabled = selectedRows().length === 0;
+  const warnings = [...content.warnings, ...(addressFits ? [] : ["A part of the address does not fit these designs, and is left out."])];
+  patch(find("#notice"), [content.goals, ...warnings].join(" "));
+  find("#notice").classList.toggle("warning", warnings.length > 0);
 }
 
-function drawLegend({ colour: column, filters }, actions) {
-  const { low, high, digits } = column.scale, kept = filters.get(column)?.codes;
-  const entry = (label, code) => element("button", {
-    class: "plain", title: `Select ${label}`, style: kept && !kept.has(code) && "opacity:.4", onclick: () => actions.toggleLabel(column, code),
-  }, element("span", { class: "swatch", style: `background:${CATEGORIES[code]}` }), shortened(label, 24));
-  const ramp = element("span", { class: "ramp", style: `background:linear-gradient(to right,${SHADES})` });
-  const nMore = (column.labels?.length ?? 0) - CATEGORIES.length;
-  find("#legend").replaceChildren(...(column.labels
-    ? [...column.labels.slice(0, CATEGORIES.length).map(entry), nMore > 0 ? `and ${counted(nMore)} more, in the same colours` : ""]
-    : [rounded(low, digits - 1), ramp, rounded(high, digits - 1)]));
+function drawMenus() {
+  const toggleAxis = (name) => () => update({ axes: view.axes.length > 1 || view.axes[0] !== name ? toggled(view.axes, name) : view.axes });
+  patch(find("#axes summary"), `Axes: ${view.axes.length} of ${counted(byRole.length)}`);
+  patch(find("#axes div"), byRole.map(({ name }) => checkbox(view.axes.includes(name), toggleAxis(name), name)));
+  patch(find("#colouring"), h("label", {}, "Colour ", menu("colour", "Colour")), h("span", { id: "legend" }, legend(named.get(view.colour))));
+  patch(find("#pair .bar"), menu("y", "Vertical axis"), "against", menu("x", "Horizontal axis"), h("span", { class: "push" }),
+    checkbox(view.zoom, () => update({ zoom: !view.zoom }), "Zoom"));
 }
 
-function drawPreferences(state, actions) {
-  find("#preferences tbody").replaceChildren(...objectives.map((column, i) => {
-    const weigh = ({ target }) => {
-      if (numberIn(target) === null) return;
-      (target === slider ? weight : slider).value = target.value;
-      state.weights ??= objectives.map(() => 1);
-      state.weights[i] = numberIn(target);
-      actions.preferred();
-    };
-    const aspire = ({ target }) => {
-      state.aspirations[i] = numberIn(target);
-      actions.preferred();
-    };
-    const common = { min: 0, value: state.weights?.[i] ?? 1, oninput: weigh };
-    const slider = element("input", { type: "range", max: 4, step: 0.05, "aria-label": `Slider for ${column.name}`, ...common });
-    const weight = element("input", { type: "number", class: "weight", step: "any", "aria-label": `Weight of ${column.name}`, ...common });
-    const aspiration = element("input", {
-      type: "number", step: "any", placeholder: column.maximize ? "at least" : "at most", "aria-label": `Aspiration for ${column.name}`, oninput: aspire,
-    });
-    return element("tr", {}, element("td", { class: "name", title: column.name }, column.name), ...[slider, weight, aspiration].map((input) => element("td", {}, input)));
-  }));
+function legend(column) {
+  const { low, high, digits, nMissing } = scaleIn(column), swatch = (colour) => h("span", { class: "swatch", style: `background:${colour}` });
+  const missing = nMissing > 0 && h("span", {}, swatch(NO_VALUE), "missing");
+  if (!column.labels) {
+    return [rounded(low, digits - 1), h("span", { class: "ramp", style: `background:linear-gradient(to right,${SHADES})` }), rounded(high, digits - 1), missing];
+  }
+  const nMore = column.labels.length - CATEGORIES.length;
+  const entries = shortened(column.labels.slice(0, CATEGORIES.length), 24).map((text, code) => labelButton(column, code, {}, swatch(CATEGORIES[code]), text));
+  return [...entries, nMore > 0 && `and ${counted(nMore)} more, in the same colours`, missing];
 }
 
-function drawRule({ weights, aspirations, choice, selected, filters }) {
-  const aspires = aspirations.some((value) => value !== null), among = filters.size ? " in the selection" : "";
-  const rule = aspires ? `comes closest to the aspirations${among}; only objectives that have one count`
-    : weights ? `has the least worst weighted objective${among}` : `is the knee${among}. Move a weight or type an aspiration to choose another`;
-  find("#rule").textContent = choice !== undefined ? `Design ${content.index[choice]} ${rule}.`
-    : selected.length ? "Give an objective that counts a weight above 0." : "No design is selected.";
-  find("#rule").dataset.choice = content.index[choice] ?? "";
-  find("#reset").disabled = !weights && !aspires;
-  [...find("#preferences tbody").rows].forEach((line, i) => line.classList.toggle("unused", aspires && aspirations[i] === null));
-}
-
-function drawComparison(state, actions) {
-  const marks = actions.marks().reverse();
-  const heading = ({ row, colour }) => element("th", { style: `color:${colour}`, "data-index": content.index[row] },
-    element("small", {}, actions.tagsOf(row).join(", ") || "pinned"), element("br"), `Design ${content.index[row]}`,
-    state.pins.has(row) ? element("button", { class: "plain", "aria-label": `Unpin design ${content.index[row]}`, onclick: () => actions.togglePin(row) }, "×") : "");
-  const line = (column, i) => {
-    const [low, high] = extent(column, marks.map(({ row }) => row));
-    const best = goal(column) && low < high ? (column.maximize ? high : low) : undefined;
-    return element("tr", { class: `${column.role} ${i && byRole[i - 1].role !== column.role ? "first" : ""}` },
-      element("th", { class: "name", title: column.name }, column.name, " ", element("small", {}, goal(column))),
-      ...marks.map(({ row }) => element("td", { class: column.values[row] === best && "best", title: exact(column, row) }, written(column, row))));
+function drawComparison() {
+  const compared = marks(), rows = compared.map(({ row }) => row);
+  const heading = ({ row, colour }) => {
+    const index = content.index[row];
+    return h("th", { key: index, scope: "col", style: `color:${colour}`, "data-index": index },
+      h("small", {}, tagsOf(row) || "pinned"), h("br"), String(index),
+      view.pins.includes(index) && h("button", { class: "plain", "aria-label": `Unpin design ${index}`, onclick: () => togglePin(row) }, "×"));
   };
-  find("#comparison table").replaceChildren(
-    element("thead", {}, element("tr", {}, element("th"), ...marks.map(heading))), element("tbody", {}, ...byRole.map(line)));
-  find("#pin-choice").disabled = state.choice === undefined || state.pins.has(state.choice);
+  const line = (column, i) => {
+    const [low, high] = extent(column, rows), best = goal(column) && low < high ? (column.maximize ? high : low) : undefined;
+    return h("tr", { class: classes(column.role, i && byRole[i - 1].role !== column.role && "first") },
+      h("th", { class: "name", scope: "row", title: column.name }, column.short, " ", h("small", {}, goal(column))),
+      rows.map((row) => h("td", { class: column.values[row] === best && "best", title: exact(column, row) }, written(column, row))));
+  };
+  patch(find("#comparison .scroll"), h("table", { style: `--designs:${rows.length}` },
+    h("thead", {}, h("tr", {}, h("th", { class: "name" }, "Design"), compared.map(heading))), h("tbody", {}, byRole.map(line))));
+  find("#pin-choice").disabled = chosenRow() === undefined || view.pins.includes(content.index[chosenRow()]);
 }
 
-function drawTip(row, tags) {
+function drawTip(row, event) {
   const tip = find("#tip"), perColumn = Math.max(Math.floor((innerHeight - 70) / 17), 5);
   tip.hidden = row === undefined;
   if (tip.hidden) return;
   const shown = byRole.slice(0, perColumn * Math.max(Math.floor(innerWidth / 190), 1));
   const nLines = Math.ceil(shown.length / Math.ceil(shown.length / Math.min(perColumn, Math.max(20, shown.length / 4))));
-  tip.replaceChildren(
-    element("b", {}, `Design ${content.index[row]} `), element("small", {}, tags.join(", ")),
-    element("div", { class: "values", style: `grid-template-rows:repeat(${nLines},auto)` }, ...shown.map((column) =>
-      element("div", { class: column.role }, element("span", {}, column.name), element("span", {}, written(column, row, 2))))),
-    shown.length < byRole.length ? element("small", {}, `Pin it to see the other ${counted(byRole.length - shown.length)} values.`) : "");
-}
-
-function placeTip({ clientX: x, clientY: y }) {
-  const tip = find("#tip"), { offsetWidth: width, offsetHeight: height } = tip;
+  patch(tip, h("b", {}, `Design ${content.index[row]} `), h("small", {}, tagsOf(row)),
+    h("div", { class: "values", style: `grid-template-rows:repeat(${nLines},auto)` }, shown.map((column) =>
+      h("div", { class: column.role }, h("span", {}, column.short), h("span", {}, written(column, row, 2))))),
+    shown.length < byRole.length && h("small", {}, `Pin it to see the other ${counted(byRole.length - shown.length)} values.`));
+  const { offsetWidth: width, offsetHeight: height } = tip, { clientX: x, clientY: y } = event;
   tip.style.left = `${Math.max(x + 18 + width < innerWidth ? x + 18 : x - 18 - width, 0)}px`;
   tip.style.top = `${Math.max(Math.min(y + 14, innerHeight - height - 6), 0)}px`;
 }

@@ -1,190 +1,170 @@
-// Parallel coordinates. Plotly's own need WebGL and cannot tell which line is pointed at, so these are on a canvas.
+// Parallel coordinates: lines on canvases, the marked designs above them, and the axes on top.
 
-function parallelPlot(state, actions) {
-  const TOP = 60, BOTTOM = 294, LEAST_GAP = 62, DIGIT_WIDTH = 6.7, LETTER_WIDTH = 7.6, REACH = 6, SEGMENTS_PER_FRAME = 5000;
+const parallel = (() => {
+  const TOP = 68, BOTTOM = 298, HEIGHT = 312, LEAST_GAP = 62, DIGIT_WIDTH = 6.7, LETTER_WIDTH = 7.6, STUB = 9, SEGMENTS_PER_FRAME = 2500;
   const frame = find("#parallel"), sheet = frame.firstElementChild;
-  const [behind, inFront, marksLayer, axesLayer, titles] = sheet.children;
-  const brushes = shape("g"), jobs = new Map();
-  let xs = [], ys = [], isBrushing = false;
+  const [behind, inFront, marksLayer, axesLayer] = sheet.children;
+  const jobs = new Map();
+  let layout;
 
   // An objective's best value is at the bottom.
-  const heightOf = (column, value) => {
-    const share = column.scale.share(value);
-    return BOTTOM - (BOTTOM - TOP) * (column.maximize ? 1 - share : share);
-  };
-  const valueAt = (column, y) => {
-    const share = (BOTTOM - y) / (BOTTOM - TOP);
-    return column.scale.value(column.maximize ? 1 - share : share);
-  };
-  const pointOf = (event) => {
-    const box = sheet.getBoundingClientRect();
-    return [event.clientX - box.left, event.clientY - box.top];
-  };
+  const upwards = (column, share) => (column.maximize ? 1 - share : share);
+  const heightOf = (column, value, scale = scaleIn(column)) => BOTTOM - (BOTTOM - TOP) * upwards(column, scale.share(value));
+  const valueAt = (column, y) => scaleIn(column).value(upwards(column, (BOTTOM - y) / (BOTTOM - TOP)));
 
-  /** The gap before each axis, and after the last, that holds its numbers and the words of the names beside it. */
-  function leastGaps() {
-    const longest = (texts) => Math.min(Math.max(...texts.map((text) => text.length)), 18);
-    const words = state.axes.map(({ name }) => LETTER_WIDTH * Math.min(longest(name.split(/\s/)), 14) + 6);
-    const numbers = state.axes.map((column) => DIGIT_WIDTH * longest(ticksOf(column).map(([, text]) => text)) + 10);
-    const gaps = words.map((word, i) => Math.max(numbers[i], ...(i ? [LEAST_GAP, word, words[i - 1]] : [word / 2 + 6])));
-    return [...gaps, Math.max(words.at(-1), LEAST_GAP) / 2 + 6];
-  }
-
-  function layOut() {
-    const least = leastGaps(), n = state.axes.length, needed = least.reduce((a, b) => a + b);
-    const width = Math.max(frame.clientWidth, needed), spare = width - needed;
+  /** Each gap holds its axis's numbers and the names beside it, and the sheet scrolls if they need more room. */
+  const layoutOf = memo((names, shown, frameWidth) => {
+    const axes = names.map((name) => named.get(name)), n = axes.length, ticks = axes.map((column) => ticksOf(column, scaleIn(column)));
+    const longest = (texts) => Math.max(0, ...texts.map((text) => text.length));
+    const words = axes.map(({ short }) => LETTER_WIDTH * Math.min(Math.max(longest(short.split(/\s/)), short.length / 2.2), 14) + 6);
+    const least = words.map((word, i) =>
+      Math.max(DIGIT_WIDTH * longest(ticks[i].map(([, text]) => text)) + 20, ...(i ? [LEAST_GAP, word, words[i - 1]] : [word / 2 + 6])));
+    least.push(Math.max(words.at(-1), LEAST_GAP) / 2 + 6);
+    const needed = least.reduce((a, b) => a + b), width = Math.max(frameWidth, needed), spare = width - needed;
     const margin = n > 1 ? Math.min(spare / n / 2, 40) : spare / 2;
     const gaps = least.map((gap, i) => gap + (i % n ? (spare - 2 * margin) / (n - 1) : margin));
     let x = 0;
-    xs = gaps.slice(0, n).map((gap) => (x += gap));
-    sheet.style.width = `${width}px`;
-    ys = state.axes.map((column) => Float32Array.from(column.values, (value) => heightOf(column, value)));
-    const sharpness = Math.min(devicePixelRatio, 2, 16000 / width);
-    for (const canvas of [behind, inFront]) {
-      Object.assign(canvas, { width: width * sharpness, height: sheet.clientHeight * sharpness });
-      canvas.getContext("2d").scale(sharpness, sharpness);
-    }
-    const room = (i) => Math.min(gaps[i] * (i ? 1 : 2), gaps[i + 1] * (i < n - 1 ? 1 : 2)) - 4;
-    axesLayer.replaceChildren(...state.axes.map((column, i) => axis(column, xs[i], gaps[i])), brushes);
-    titles.replaceChildren(...state.axes.map((column, i) => title(column, xs[i], room(i))));
-    jobs.delete(behind);
+    return {
+      axes, ticks, width,
+      xs: gaps.slice(0, n).map((gap) => (x += gap)),
+      ys: axes.map((column) => {
+        const scale = scaleIn(column);
+        return column.values.map((value) => heightOf(column, value, scale));
+      }),
+      rooms: axes.map((_, i) => Math.min(gaps[i] * (i ? 1 : 2), gaps[i + 1] * (i < n - 1 ? 1 : 2)) - 4),
+    };
+  });
+
+  /** The heights of a numeric limit's ends, top first. */
+  function endsOf(column, limit) {
+    const { low, high } = scaleIn(column), within = (value) => Math.min(Math.max(value, low), high);
+    return [limit.low ?? low, limit.high ?? high].map((value) => heightOf(column, within(value))).sort((a, b) => a - b);
   }
 
-  function axis(column, x, room) {
-    const ticks = ticksOf(column).flatMap(([value, text]) => {
-      const y = heightOf(column, value), most = Math.floor((room - 9) / DIGIT_WIDTH);
-      const label = column.labels ? shortened(text, most) : text;
-      return [
-        shape("path", { class: "spine", d: `M${x - 3},${y}h3` }),
-        shape("text", { class: "tick", x: x - 6, y: y + 3.5, "text-anchor": "end" }, label),
-      ];
+  /** A drag makes a range, or moves one or its end. A tap clears a range, or toggles a label. */
+  function brush(event, column) {
+    const before = view.limits, old = limitOn(column), reach = event.pointerType === "touch" ? 12 : 5;
+    const [top, bottom] = old && !column.labels && !isOpen(old) ? endsOf(column, old) : [NaN, NaN];
+    const brushed = ([, y], [, start]) => {
+      const ends = Math.abs(start - top) < reach ? [y, bottom] : Math.abs(start - bottom) < reach ? [top, y]
+        : top < start && start < bottom ? [top + y - start, bottom + y - start] : [start, y];
+      return { limits: withLimit(limitBetween(column, ends.map((end) => valueAt(column, end)), scaleIn(column))) };
+    };
+    const tap = ([, y]) => {
+      const label = column.labels?.[Math.round(valueAt(column, y))];
+      if (label === undefined) update({ limits: withoutLimit(column) });
+      else toggleLabel(column, label);
+    };
+    // Among many designs, only what is quick follows the drag.
+    const parts = shownRows(view.hidden).length > 500 ? [drawHeader, drawLimits, draw] : undefined;
+    drag(event, sheet, {
+      move: (...at) => preview(brushed(...at), parts), drop: (...at) => update(brushed(...at)), tap, cancel: () => preview({ limits: before }),
     });
-    const grip = shape("rect", { class: "grip", x: x - 11, y: TOP - 10, width: 22, height: BOTTOM - TOP + 20 });
-    grip.onpointerdown = (event) => startBrush(event, column, grip);
-    return shape("g", { "data-axis": column.name }, shape("path", { class: "spine", d: `M${x},${TOP}V${BOTTOM}` }), ...ticks, grip);
   }
 
-  function title(column, x, room) {
-    const note = [goal(column), column.scale.isLog && "log"].filter(Boolean).join(", ");
-    return element("div", {
-      class: `title ${column.role}`,
-      style: `left:${x}px;width:${room}px`,
-      title: column.name,
-      draggable: "true",
-      ondragstart: (event) => event.dataTransfer.setData("text/x-axis", state.axes.indexOf(column)),
-      ondragover: (event) => event.preventDefault(),
-      ondrop: (event) => {
-        const from = event.dataTransfer.getData("text/x-axis");
-        if (from) actions.moveAxis(Number(from), state.axes.indexOf(column));
+  function moveAxis(from, to) {
+    const axes = [...view.axes];
+    axes.splice(Math.max(to, 0), 0, ...axes.splice(from, 1));
+    update({ axes });
+  }
+
+  function title(column, i) {
+    const { isLog, nMissing } = scaleIn(column);
+    const note = [goal(column), isLog && "log", nMissing && `${counted(nMissing)}\u00a0missing`].filter(Boolean).join(", ");
+    const nearest = ([x]) => layout.xs.reduce((best, at, k) => (Math.abs(at - x) < Math.abs(layout.xs[best] - x) ? k : best), 0);
+    return h("button", {
+      class: `plain title ${column.role}`, style: `width:${layout.rooms[i]}px`, "aria-label": `Limit ${column.name}`,
+      title: `${column.name}\nPress to type a limit. Drag it, or use the arrow keys, to move the axis.`,
+      onpointerdown: (event) => {
+        const node = event.currentTarget;
+        node.wasDragged = false;
+        drag(event, sheet, { drop: (at) => (node.wasDragged = true) && moveAxis(i, nearest(at)) });
       },
-    }, element("span", {}, column.name), element("small", {}, note || "\u00a0"));
+      onclick: ({ currentTarget, detail }) => (detail && currentTarget.wasDragged) || editLimit(column),
+      onkeydown: (event) => {
+        const step = !event.altKey && { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+        if (!step) return;
+        event.preventDefault();
+        moveAxis(i, i + step);
+      },
+    }, h("span", {}, column.short), h("small", {}, note || "\u00a0"));
   }
 
-  /** The heights of a numeric filter's ends, top first. */
-  function endsOf(column, { low, high }) {
-    const within = (value) => Math.min(Math.max(value, column.scale.low), column.scale.high);
-    return [low, high].map((value) => heightOf(column, within(value))).sort((a, b) => a - b);
+  function axis(column, i) {
+    const limit = limitOn(column), kept = new Set(limit?.labels);
+    const tick = ([value, text]) => {
+      const place = { class: "tick", style: `top:${heightOf(column, value)}px` };
+      return column.labels ? labelButton(column, value, { ...place, tabindex: -1 }, text) : h("span", place, text);
+    };
+    const around = (code) => [heightOf(column, code) - 7, heightOf(column, code) + 7];
+    const ranges = !limit || isOpen(limit) ? [] : column.labels ? layout.ticks[i].flatMap(([code]) => (kept.has(column.labels[code]) ? [around(code)] : [])) : [endsOf(column, limit)];
+    return h("div", { key: column.name, class: "axis", "data-axis": column.name, style: `left:${layout.xs[i]}px;--top:${TOP}px;--height:${BOTTOM - TOP}px` },
+      title(column, i), h("div", { key: "grip", class: "grip", onpointerdown: (event) => brush(event, column) }), layout.ticks[i].map(tick),
+      ranges.map(([top, bottom]) => h("div", { class: "brush", style: `top:${top}px;height:${bottom - top}px` })));
   }
 
-  /** A drag makes a range, or moves one or its end. A click clears a range, or toggles a label. */
-  function startBrush(event, column, grip) {
-    const start = pointOf(event)[1], old = state.filters.get(column);
-    const [top, bottom] = old && !column.labels ? endsOf(column, old) : [NaN, NaN];
-    const rangeAt = (y) => {
-      if (Math.abs(start - top) < 5) return [y, bottom];
-      if (Math.abs(start - bottom) < 5) return [top, y];
-      return top < start && start < bottom ? [top + y - start, bottom + y - start] : [start, y];
-    };
-    let hasMoved = false;
-    isBrushing = true;
-    actions.point(undefined);
-    grip.setPointerCapture(event.pointerId);
-    grip.onpointermove = (move) => {
-      const y = pointOf(move)[1];
-      hasMoved ||= Math.abs(y - start) > 3;
-      if (hasMoved) actions.filter([[column, rangeFilter(column, rangeAt(y).map((end) => valueAt(column, end)))]], true);
-    };
-    grip.onlostpointercapture = () => {
-      grip.onpointermove = null;
-      isBrushing = false;
-      if (hasMoved) actions.filter([]);
-      else if (column.labels) actions.toggleLabel(column, Math.round(valueAt(column, start)));
-      else actions.filter([[column, null]]);
-    };
+  /** A design's line, which breaks where a value is missing. A value between two gaps gets a stub. */
+  function trace(row, pen) {
+    const { xs, ys } = layout, has = (i) => ys[i] !== undefined && !Number.isNaN(ys[i][row]);
+    xs.forEach((x, i) => {
+      if (!has(i)) return;
+      const stub = has(i - 1) || has(i + 1) ? 0 : STUB;
+      if (!has(i - 1)) pen.moveTo(x - stub, ys[i][row]);
+      if (has(i - 1) || stub) pen.lineTo(x + stub, ys[i][row]);
+    });
   }
 
   /** Lines come a few at a time, so that the page answers at once however many there are. */
   function drawLines(canvas, rows, colour, alpha) {
-    const pen = canvas.getContext("2d"), job = {}, perFrame = Math.ceil(SEGMENTS_PER_FRAME / xs.length);
-    const order = mixed(rows);
-    jobs.set(canvas, job);
-    pen.clearRect(0, 0, sheet.clientWidth, sheet.clientHeight);
+    const pen = penOf(canvas, layout.width, HEIGHT), order = mixed(rows), perFrame = Math.ceil(SEGMENTS_PER_FRAME / layout.xs.length);
+    cancelAnimationFrame(jobs.get(canvas));
+    pen.globalAlpha = alpha;
     (function drawFrom(first) {
-      if (jobs.get(canvas) !== job) return;
-      pen.globalAlpha = alpha;
       for (const row of order.slice(first, first + perFrame)) {
         pen.strokeStyle = colour(row);
-        pen.setLineDash(isFeasible(row) ? [] : [4, 4]);
+        pen.setLineDash(isDoubtful(row) ? [4, 4] : []);
         pen.beginPath();
-        for (const [x, y] of pointsOf(row)) pen.lineTo(x, y);
+        trace(row, pen);
         pen.stroke();
       }
-      if (first + perFrame < order.length) requestAnimationFrame(() => drawFrom(first + perFrame));
+      canvas.ariaBusy = String(first + perFrame < order.length);
+      if (first + perFrame < order.length) jobs.set(canvas, requestAnimationFrame(() => drawFrom(first + perFrame)));
     })(0);
   }
 
-  function pointsOf(row) {
-    if (xs.length === 1) return [[xs[0] - 40, ys[0][row]], [xs[0] + 40, ys[0][row]]];
-    return xs.map((x, i) => [x, ys[i][row]]).filter(([, y]) => !Number.isNaN(y));
-  }
+  // The grey lines only show where the others were, which a sample does too.
+  const drawBehind = memo((_layout, rows) => drawLines(behind, mixed(rows).slice(0, 1000), () => UNSELECTED, 0.7));
+  const drawInFront = memo((_layout, rows, column) =>
+    drawLines(inFront, rows, (row) => colourOf(column, row), Math.min(0.8, Math.max(6 / Math.sqrt(rows.length), 0.08))));
 
   function draw() {
-    behind.hidden = state.filters.size === 0;
-    if (!behind.hidden && !jobs.has(behind)) drawLines(behind, state.shown, () => UNSELECTED, 0.6);
-    const alpha = Math.min(0.7, Math.max(6 / Math.sqrt(state.selected.length), 0.08));
-    drawLines(inFront, state.selected, (row) => colourOf(state.colour, row), alpha);
-    brushes.replaceChildren(...state.axes.flatMap((column, i) => {
-      const filter = state.filters.get(column);
-      if (!filter) return [];
-      const around = (code) => [heightOf(column, code) - 7, heightOf(column, code) + 7];
-      return (filter.codes ? [...filter.codes].map(around) : [endsOf(column, filter)]).map(([top, bottom]) =>
-        shape("rect", { class: "brush", x: xs[i] - 6, y: top, width: 12, height: Math.max(bottom - top, 1), rx: 2 }));
-    }));
+    layout = layoutOf(view.axes, shownRows(view.hidden), frame.clientWidth);
+    sheet.style.cssText = `width:${layout.width}px;height:${HEIGHT}px`;
+    patch(axesLayer, layout.axes.map(axis));
+    behind.hidden = view.limits.every(isOpen);
+    drawBehind(layout, shownRows(view.hidden));
+    drawInFront(layout, selectedRows(), named.get(view.colour));
   }
 
-  function mark(marks) {
-    marksLayer.replaceChildren(...marks.flatMap(({ row, colour, isDashed }) => {
-      const line = { points: pointsOf(row).join(" "), fill: "none", "stroke-linejoin": "round" };
-      return [
-        shape("polyline", { ...line, stroke: "#fff", "stroke-width": 5, opacity: 0.85 }),
-        shape("polyline", { ...line, stroke: colour, "stroke-width": 2.4, "stroke-dasharray": isDashed && "6 4" }),
-      ];
+  function mark(marked) {
+    patch(marksLayer, marked.flatMap(({ row, colour, isDashed }) => {
+      let d = "";
+      trace(row, { moveTo: (x, y) => (d += `M${x},${y}`), lineTo: (x, y) => (d += `L${x},${y}`) });
+      return [h("path", { d, class: "halo" }), h("path", { d, stroke: colour, "stroke-dasharray": isDashed && "6 4" })];
     }));
   }
 
   function rowAt(event) {
-    const [x, y] = pointOf(event), i = xs.findIndex((axis) => axis > x) - 1;
-    if (isBrushing || event.target.matches(".grip") || i < 0) return undefined;
-    let nearest, least = REACH;
-    for (const row of state.selected) {
+    const { xs, ys } = layout, [x, y] = pointIn(sheet, event), i = xs.findIndex((at) => at > x) - 1;
+    if (event.target !== axesLayer || i < 0) return undefined;
+    return nearestRow(event, (row) => {
       const slope = (ys[i + 1][row] - ys[i][row]) / (xs[i + 1] - xs[i]);
-      const distance = Math.abs(ys[i][row] + slope * (x - xs[i]) - y) / Math.hypot(1, slope);
-      if (distance < least) [nearest, least] = [row, distance];
-    }
-    return nearest;
+      return Math.abs(ys[i][row] + slope * (x - xs[i]) - y) / Math.hypot(1, slope);
+    });
   }
 
-  axesLayer.onpointermove = (event) => actions.point(rowAt(event), event);
-  axesLayer.onpointerleave = () => actions.point(undefined);
-  axesLayer.onclick = (event) => actions.togglePin(rowAt(event));
-  return { layOut, draw, mark };
-}
-
-/** The filter that keeps a column's values between two ends, which are rounded for reading. */
-function rangeFilter(column, ends) {
-  const [low, high] = ends.sort((a, b) => a - b), { scale } = column;
-  if (column.labels) return { codes: new Set([...column.labels.keys()].filter((code) => low <= code && code <= high)) };
-  if (scale.low === scale.high) return null;
-  const tidy = (value) => Number(value.toPrecision(scale.digits));
-  return { low: low <= scale.low ? -Infinity : tidy(low), high: high >= scale.high ? Infinity : tidy(high) };
-}
+  axesLayer.onpointermove = (event) => point(rowAt(event), event);
+  axesLayer.onpointerleave = () => point(undefined);
+  axesLayer.onclick = (event) => togglePin(rowAt(event));
+  return { draw, mark };
+})();

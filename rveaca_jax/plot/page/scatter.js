@@ -1,95 +1,103 @@
-// The scatter plot, by Plotly. Marks lie on a layer above it, so that moving one redraws no point.
+// The scatter plot: points on a canvas, the marked designs above them, and the axes on top.
 
-function scatterPlot(state, actions) {
-  const MARGIN = { l: 58, r: 12, t: 8, b: 26 }, MOST_POINTS = 10000;
-  const [plot, marksLayer] = find("#scatter").children;
-  let view, pointed, marks = [], timer;
+const scatter = (() => {
+  const PADDING = 12, BELOW = 22, DIGIT_WIDTH = 6.7, MOST_ROUND = 1000, MOST_ERROR_BARS = 300;
+  const frame = find("#scatter"), [canvas, marksLayer, axesLayer] = frame.children;
+  let layout;
 
-  // Plotly reads markup in tick labels.
-  const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-
-  function axisOf(column, rows, mostCharacters) {
-    const [low, high] = extent(column, rows), isLog = Boolean(column.scale.isLog), to = isLog ? Math.log10 : (x) => x;
-    const room = column.labels ? 0.5 : (to(high) - to(low)) * 0.05 || Math.abs(to(low)) * 0.05 || 1;
-    const range = [to(low) - room, to(high) + room], ticks = column.labels && ticksOf(column);
-    return {
-      column,
-      share: (row) => (to(column.values[row]) - range[0]) / (range[1] - range[0]),
-      layout: {
-        range, type: isLog ? "log" : "linear", zeroline: false, gridcolor: "#eef1f4", linecolor: "#9aa5b1",
-        showline: true, exponentformat: "e", tickangle: 0, nticks: 7,
-        ...(isLog && range[1] - range[0] > 2 && { dtick: Math.ceil((range[1] - range[0]) / 7) }),
-        ...(ticks && { tickvals: ticks.map(([code]) => code), ticktext: ticks.map(([, text]) => literal(shortened(text, mostCharacters))) }),
-      },
-    };
+  /** An axis that runs from the pixel `start` to `end`. */
+  function axisOf(column, scale, start, end) {
+    const at = (value) => start + (end - start) * scale.share(value);
+    return { column, scale, at, of: (row) => at(column.values[row]), value: (pixel) => scale.value((pixel - start) / (end - start)) };
   }
 
-  function trace(rows, colour, hoverinfo) {
-    const size = state.shown.length > 1000 ? 4.5 : 7;
-    return {
-      type: "scatter", mode: "markers", hoverinfo, customdata: rows,
-      x: rows.map((row) => state.x.values[row]), y: rows.map((row) => state.y.values[row]),
-      marker: { color: colour, size, opacity: 0.85, symbol: isFeasible(rows[0]) ? "circle" : "x-open" },
-    };
+  const longest = (ticks) => DIGIT_WIDTH * Math.max(0, ...ticks.map(([, text]) => text.length));
+
+  const layoutOf = memo((xName, yName, rows, width, height) => {
+    const [across, up] = [xName, yName].map((name) => named.get(name)), [xScale, yScale] = [across, up].map((column) => scaleOf(column, rows));
+    const yTicks = ticksOf(up, yScale), every = ticksOf(across, xScale), left = longest(yTicks) + 10, bottom = height - BELOW;
+    const inset = Math.max(PADDING, across.labels ? 0 : longest(every.slice(-1)) / 2);
+    const x = axisOf(across, xScale, left + PADDING, width - inset), y = axisOf(up, yScale, bottom - PADDING, PADDING);
+    const xTicks = [];
+    for (const tick of every) if (!xTicks.length || x.at(tick[0]) - x.at(xTicks.at(-1)[0]) > (longest([tick]) + longest(xTicks.slice(-1))) / 2 + 4) xTicks.push(tick);
+    return { x, y, xTicks, yTicks, left, bottom, width, height };
+  });
+
+  const isInSight = (row) => layout.left <= layout.x.of(row) && layout.x.of(row) <= layout.width && 0 <= layout.y.of(row) && layout.y.of(row) <= layout.bottom;
+
+  /** A path across a design, one standard error to either side. */
+  function errorBars(row) {
+    const { x, y } = layout;
+    const ends = ({ column, at }, beyond) => [-1, 1].map((side) => at(column.values[row] + side * column.errors[row])).map((end) => (Number.isFinite(end) ? end : beyond));
+    const [across, up] = [x, y].map(({ column }) => column.errors?.[row] > 0);
+    return (across ? `M${ends(x, layout.left).join(`,${y.of(row)}H`)}` : "") + (up ? `M${x.of(row)},${ends(y, layout.bottom).join("V")}` : "");
   }
 
-  function render() {
-    const inView = state.zoom && state.selected.length ? state.selected : state.shown;
-    view = { x: axisOf(state.x, inView, 14), y: axisOf(state.y, inView, 8) };
-    // A trace for each look draws far faster than a colour for each point.
-    const groups = new Map(), isSelected = new Set(state.selected);
-    const others = mixed(state.shown.filter((row) => !isSelected.has(row))).slice(0, MOST_POINTS / 4);
-    for (const row of [...others, ...mixed(state.selected).slice(0, MOST_POINTS)]) {
-      const colour = isSelected.has(row) ? colourOf(state.colour, row) : UNSELECTED, key = colour + isFeasible(row);
-      if (!groups.has(key)) groups.set(key, { colour, rows: [] });
-      groups.get(key).rows.push(row);
+  const drawPoints = memo(({ x, y, xTicks, yTicks, left, bottom, width, height }, shown, selected, colouring) => {
+    const pen = penOf(canvas, width, height), isFew = shown.length <= MOST_ROUND;
+    pen.fillStyle = "#eef1f4";
+    for (const [value] of xTicks) pen.fillRect(Math.round(x.at(value)), 0, 1, bottom);
+    for (const [value] of yTicks) pen.fillRect(left, Math.round(y.at(value)), width, 1);
+    const dot = (row, colour) => {
+      pen.fillStyle = pen.strokeStyle = colour;
+      if (!isFew) return pen[isDoubtful(row) ? "strokeRect" : "fillRect"](x.of(row) - 1.5, y.of(row) - 1.5, 3, 3);
+      pen.beginPath();
+      pen.arc(x.of(row), y.of(row), 3.5, 0, 2 * Math.PI);
+      return isDoubtful(row) ? pen.stroke() : pen.fill();
+    };
+    if (selected.length < shown.length) for (const row of shown.filter(isInSight)) dot(row, UNSELECTED);
+    for (const row of mixed(selected).filter(isInSight)) {
+      dot(row, colourOf(colouring, row));
+      if (selected.length <= MOST_ERROR_BARS) pen.stroke(new Path2D(errorBars(row)));
     }
-    const traces = [...groups.values()].map(({ colour, rows }) => trace(rows, colour, colour === UNSELECTED ? "skip" : "none"));
-    const widest = state.y.labels ? 0 : state.y.scale.digits;
-    MARGIN.l = Math.max(58, 7.5 * widest + 24);
-    const thinned = { text: `${counted(MOST_POINTS)} of ${counted(state.selected.length)} drawn`, xref: "paper", yref: "paper", x: 1, y: 1, showarrow: false };
-    const isFirst = !plot.data;
-    Plotly.react(plot, traces, {
-      width: plot.clientWidth, height: plot.clientHeight, margin: { ...MARGIN, autoexpand: false },
-      xaxis: view.x.layout, yaxis: view.y.layout, showlegend: false, hovermode: "closest", hoverdistance: 12,
-      dragmode: "select", selectdirection: "d", selections: [], annotations: state.selected.length > MOST_POINTS ? [thinned] : [],
-      font: { family: getComputedStyle(plot).fontFamily, size: 10.5, color: "#3e4c59" },
-    }, { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false });
-    if (isFirst) listen();
-    mark(marks);
+  });
+
+  function rowAt(event) {
+    const [x, y] = pointIn(frame, event);
+    return nearestRow(event, (row) => Math.hypot(layout.x.of(row) - x, layout.y.of(row) - y) / 1.5);
   }
 
-  function listen() {
-    plot.on("plotly_hover", ({ points, event }) => actions.point((pointed = points[0].customdata), event));
-    plot.on("plotly_unhover", () => actions.point((pointed = undefined)));
-    plot.on("plotly_click", ({ points }) => actions.togglePin(pointed ?? points[0].customdata));
-    plot.on("plotly_selected", (box) => {
-      if (box?.range) actions.filter(["x", "y"].map((side) => [state[side], rangeFilter(state[side], [...box.range[side]])]));
-    });
+  /** A box narrows the limits on both axes. A tap pins a design. */
+  function select(event) {
+    const box = event.currentTarget.nextElementSibling, hide = () => (box.style.cssText = "");
+    const move = ([x, y], [x0, y0]) => {
+      box.style.cssText = `display:block;left:${Math.min(x, x0)}px;top:${Math.min(y, y0)}px;width:${Math.abs(x - x0)}px;height:${Math.abs(y - y0)}px`;
+    };
+    const drop = (...corners) => {
+      hide();
+      const sides = [layout.x, layout.y].map(({ column, scale, value }, i) => limitBetween(column, corners.map((corner) => value(corner[i])), scale));
+      update({ limits: sides.reduce(narrowed, view.limits) });
+    };
+    drag(event, frame, { move, drop, tap: () => togglePin(rowAt(event)), cancel: hide });
   }
 
-  function mark(current) {
-    marks = current;
-    if (!view) return;
-    const width = plot.clientWidth - MARGIN.l - MARGIN.r, height = plot.clientHeight - MARGIN.t - MARGIN.b;
-    const inView = ({ row }) => [view.x, view.y].every((axis) => Math.abs(axis.share(row) - 0.5) <= 0.5);
-    marksLayer.replaceChildren(...marks.filter(inView).flatMap(({ row, colour, isDashed, tag }) => {
-      const x = MARGIN.l + width * view.x.share(row), y = MARGIN.t + height * (1 - view.y.share(row));
-      const toLeft = view.x.share(row) > 0.8, below = view.y.share(row) > 0.9;
-      const place = { x: x + (toLeft ? -9 : 9), y: y + (below ? 16 : -8), "text-anchor": toLeft ? "end" : "start" };
+  function draw() {
+    const shown = shownRows(view.hidden), selected = selectedRows();
+    layout = layoutOf(view.x, view.y, view.zoom && selected.length ? selected : shown, frame.clientWidth, frame.clientHeight);
+    const { x, y, left, bottom } = layout, nMissing = selected.filter((row) => Number.isNaN(x.of(row) + y.of(row))).length;
+    const ticks = (all, { column }, place) => all.map(([value, text]) =>
+      (column.labels ? labelButton(column, value, { ...place(value), tabindex: -1 }, text) : h("span", place(value), text)));
+    patch(axesLayer,
+      h("div", {
+        class: "area", style: `left:${left}px;bottom:${BELOW}px`, onpointerdown: select,
+        onpointermove: (event) => point(event.buttons ? undefined : rowAt(event), event), onpointerleave: () => point(undefined),
+      }),
+      h("div", { class: "brush" }), nMissing > 0 && h("small", {}, `${counted(nMissing)} with a missing value not drawn`),
+      ticks(layout.xTicks, x, (value) => ({ class: "tick below", style: `left:${x.at(value)}px;top:${bottom + 4}px` })),
+      ticks(layout.yTicks, y, (value) => ({ class: "tick", style: `right:calc(100% - ${left - 4}px);top:${y.at(value)}px` })));
+    drawPoints(layout, shown, selected, named.get(view.colour));
+  }
+
+  function mark(marked) {
+    patch(marksLayer, marked.filter(({ row }) => isInSight(row)).flatMap(({ row, colour, isDashed, tag }) => {
+      const x = layout.x.of(row), y = layout.y.of(row), toLeft = x > 0.75 * layout.width, ring = { cx: x, cy: y, r: 7 };
       return [
-        shape("circle", { cx: x, cy: y, r: 7, fill: "none", stroke: "#fff", "stroke-width": 4.5 }),
-        shape("circle", { cx: x, cy: y, r: 7, fill: "none", stroke: colour, "stroke-width": 2.2, "stroke-dasharray": isDashed && "4 2" }),
-        shape("text", { class: "tag", fill: colour, ...place }, tag),
+        h("circle", { ...ring, class: "halo" }), h("circle", { ...ring, stroke: colour, "stroke-dasharray": isDashed && "4 2" }),
+        h("path", { d: errorBars(row), class: "error", stroke: colour }),
+        h("text", { class: "tag", fill: colour, x: x + (toLeft ? -9 : 9), y: y + (y < 24 ? 16 : -8), "text-anchor": toLeft ? "end" : "start" }, tag),
       ];
     }));
   }
 
-  /** Plotly loads last, and the rest of the page does not wait for it. */
-  function draw() {
-    clearTimeout(timer);
-    if (window.Plotly) timer = setTimeout(render, 30);
-  }
-  addEventListener("load", draw);
   return { draw, mark };
-}
+})();
