@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     document = build(runs, args.baseline, args.statistic, args.holm)
     first = args.sources[0]
     page = write_document(document, args.out or (first if first.is_dir() else first.parent) / "report")
-    print(*document.notes)
+    print(*document.opening, sep="\n\n")
     for part in document.parts:
         if isinstance(part, Table) and part.name in _PRINTED:
             rows = [row for row in part.rows if part.name != "properties" or row[0] == "Overall"]

@@ -13,7 +13,7 @@ from rveaca_jax.plot import write
 from rveaca_jax.report._compare import LEVEL, tally
 from rveaca_jax.report._document import Picture
 from rveaca_jax.report._friedman import Ranking
-from rveaca_jax.report._runs import TITLES
+from rveaca_jax.report._runs import TITLES, in_a_sentence
 
 _BARS = {
     "wins": ("better (+)", "#0072B2"),
@@ -89,8 +89,7 @@ def critical_difference_picture(ranking: Ranking, indicator: str) -> Picture:
     caption = (
         f"Mean ranks; 1 is best. A bar joins algorithms that Nemenyi's test at {LEVEL} cannot tell apart."
     )
-    name = TITLES[indicator]
-    title = f"Critical difference in {name if name.isupper() else name.lower()}"
+    title = f"Critical difference in {in_a_sentence(indicator)}"
     return _picture(figure, f"critical_difference_{indicator}", title, caption)
 
 

@@ -1,27 +1,25 @@
-"""A report as a LaTeX document that pdflatex compiles, whatever the names hold."""
+"""A report as a LaTeX document that pdflatex compiles, whatever the names hold.
+
+It defines no macro, so each table or figure can be pasted into a paper. Its first line names its packages.
+"""
 
 import math
 import unicodedata
 
 from rveaca_jax.report._document import Document, Marked, Picture, Table
 
-_ROWS_PER_PAGE = 43
-_WIDEST_UPRIGHT = 150  # characters
+_ROWS_PER_PAGE = {"table": 43, "sidewaystable": 28}
+_WIDEST_UPRIGHT, _WIDEST = 150, 280  # characters
+_FITTING_WIDTH = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[a4paper,margin=15mm,includefoot]{geometry}
 \usepackage{graphicx,rotating}
-% A minimal TeX installation lacks these two.
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
-\IfFileExists{booktabs.sty}{\usepackage{booktabs}}{%
-  \let\toprule\hline\let\midrule\hline\let\bottomrule\hline\def\addlinespace[##1]{\noalign{\vskip##1}}}
-\DeclareTextCommandDefault{\textquotedbl}{\texttt{\char34}}
-% Shrinks its argument to the text width, if it is wider.
-\newcommand{\fit}[1]{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{#1}}
 \renewcommand{\floatpagefraction}{0.8}
 \extrafloats{500}
 \begin{document}
-\sloppy\setlength{\parindent}{0pt}\setlength{\tabcolsep}{4pt}"""
+\sloppy\setlength{\parindent}{0pt}\setlength{\parskip}{1ex}"""
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau "
@@ -38,7 +36,7 @@ _SPELLINGS = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
+    '"': r"\texttt{\char34}",
     "≈": r"$\approx$",
     "−": "$-$",
     "ß": r"\ss{}",
@@ -47,7 +45,7 @@ _SPELLINGS = {
 
 
 def as_latex(document: Document) -> str:
-    blocks = [_PREAMBLE, f"\\section*{{{_text(document.title)}}}", *map(_text, document.notes)]
+    blocks = [_PREAMBLE, f"\\section*{{{_text(document.title)}}}", *map(_text, document.opening)]
     for part in document.parts:
         blocks += _tables(part) if isinstance(part, Table) else [_figure(part)]
     return "\n\n".join([*blocks, "\\end{document}\n"])
@@ -56,28 +54,28 @@ def as_latex(document: Document) -> str:
 def _tables(table: Table) -> list[str]:
     """The table in pieces that fit a page, cut where possible between two groups of rows."""
     pieces: list[str] = []
-    rows = table.rows
-    kind = "sidewaystable" if sum(map(len, rows[0])) > _WIDEST_UPRIGHT else "table"
-    while rows:
-        size = min(len(rows), _ROWS_PER_PAGE)
-        cuts = (
-            i for i in range(size, math.ceil(size / 2), -1) if i == len(rows) or rows[i][0] != rows[i - 1][0]
-        )
-        size = next(cuts, size)
-        caption = f"{table.title}, continued." if pieces else f"{table.title}. {table.caption}"
-        pieces.append(_float(kind, caption, _tabular(table, rows[:size])))
-        rows = rows[size:]
+    kind = "sidewaystable" if sum(table.widths()) > _WIDEST_UPRIGHT else "table"
+    for block in table.blocks(_WIDEST):
+        rows = block.rows
+        while rows:
+            size = min(len(rows), _ROWS_PER_PAGE[kind])
+            ends = range(size, math.ceil(size / 2), -1)
+            size = next((i for i in ends if i == len(rows) or rows[i][0] != rows[i - 1][0]), size)
+            caption = f"{table.title}, continued." if pieces else f"{table.title}. {table.caption}"
+            pieces.append(_float(kind, caption, _tabular(block.header, rows[:size])))
+            rows = rows[size:]
     return pieces
 
 
-def _tabular(table: Table, rows: list[list[str]]) -> str:
-    lines = [f"\\begin{{tabular}}{{{'l' * len(table.header)}}}", r"\toprule", _row(table.header), r"\midrule"]
+def _tabular(header: list[str], rows: list[list[str]]) -> str:
+    rule = r"\noalign{\smallskip}\hline\noalign{\smallskip}"
+    lines = [f"\\begin{{tabular}}{{{'l' * len(header)}}}", rule, _row(header), rule]
     grouped = len({row[0] for row in rows}) < len(rows)
     for i, row in enumerate(rows):
         if grouped and i and row[0] != rows[i - 1][0]:
-            lines.append(r"\addlinespace[2pt]")
+            lines.append(r"\noalign{\smallskip}")
         lines.append(_row(row))
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+    return "\n".join([*lines, rule, r"\end{tabular}"])
 
 
 def _row(cells: list[str]) -> str:
@@ -91,9 +89,16 @@ def _figure(picture: Picture) -> str:
 
 
 def _float(kind: str, caption: str, body: str) -> str:
-    lines = [f"\\caption{{{_text(caption)}}}\\smallskip", f"\\fit{{{body}}}"]
-    ordered = reversed(lines) if kind == "figure" else lines
-    return "\n".join([f"\\begin{{{kind}}}[!htbp]", r"\centering\small", *ordered, f"\\end{{{kind}}}"])
+    lines = [f"\\caption{{{_text(caption)}}}\\smallskip", f"\\resizebox{{{_FITTING_WIDTH}}}{{!}}{{{body}}}"]
+    return "\n".join(
+        [
+            f"% \\usepackage{{graphicx{',rotating' * (kind == 'sidewaystable')}}}",
+            f"\\begin{{{kind}}}[!htbp]",
+            r"\centering\small\setlength{\tabcolsep}{4pt}",
+            *(reversed(lines) if kind == "figure" else lines),
+            f"\\end{{{kind}}}",
+        ]
+    )
 
 
 def _text(text: str) -> str:

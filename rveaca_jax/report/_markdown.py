@@ -6,7 +6,7 @@ from rveaca_jax.report._document import Document, Marked, Table
 
 
 def as_markdown(document: Document) -> str:
-    blocks = [f"# {_text(document.title)}", *map(_text, document.notes)]
+    blocks = [f"# {_text(document.title)}", *map(_text, document.opening)]
     for part in document.parts:
         body = _table(part) if isinstance(part, Table) else f"![{_text(part.title)}]({part.name}.png)"
         blocks += [f"## {_text(part.title)}", _text(part.caption), body]

@@ -1,39 +1,23 @@
-"""What a report says above its tables."""
+"""Whatever should make a reader of a report careful."""
 
 import math
 from collections.abc import Iterator
 
 import pandas as pd
 
-from rveaca_jax.report._compare import LEVEL
 from rveaca_jax.report._runs import CELL, INSTANCE, TITLES
-from rveaca_jax.report._tables import counted
 
 _UNEQUAL_BUDGETS = 1.1
 
 
-def notes(runs: pd.DataFrame, holm: bool) -> list[str]:
-    """What was run, and whatever should make a reader careful."""
-    return [*_sizes(runs, holm), *_gaps(runs), *_origins(runs)]
-
-
-def _sizes(runs: pd.DataFrame, holm: bool) -> Iterator[str]:
-    sizes = runs.groupby(CELL, observed=True).size()
-    n_algorithms, n_instances = runs["algorithm"].nunique(), len(runs[INSTANCE].drop_duplicates())
-    yield (
-        f"{counted(len(runs), 'run')} of {counted(n_algorithms, 'algorithm')}"
-        f" on {counted(n_instances, 'instance')}."
-    )
-    if missing := n_algorithms * n_instances - len(sizes):
-        yield f"Cells without runs, shown as n/a: {missing:,}."
-    if sizes.min() < sizes.max():
-        yield f"Cells have from {sizes.min():,} to {sizes.max():,} runs."
-    least_p = 2 / math.comb(2 * min(sizes.max(), 50), min(sizes.max(), 50))
-    if n_algorithms > 1 and least_p * (n_algorithms - 1 if holm else 1) >= LEVEL:
-        yield f"With so few runs the rank-sum test cannot reach {LEVEL}; add seeds to get verdicts."
+def notes(runs: pd.DataFrame) -> list[str]:
+    return [*_gaps(runs), *_origins(runs)]
 
 
 def _gaps(runs: pd.DataFrame) -> Iterator[str]:
+    n_cells = runs["algorithm"].nunique() * len(runs[INSTANCE].drop_duplicates())
+    if missing := n_cells - len(runs[CELL].drop_duplicates()):
+        yield f"Cells without runs, shown as n/a: {missing:,}."
     if empty := int((runs[[key for key in TITLES if key in runs]] == math.inf).any(axis=1).sum()):
         yield f"Runs without a feasible solution (hypervolume 0, any other indicator inf): {empty:,}."
     for key, name in TITLES.items():

@@ -28,6 +28,7 @@ def values_of(runs: Any, indicator: str) -> pd.DataFrame:
     if "seed" in runs and runs.duplicated([*CELL, "seed"]).any():
         raise ValueError("Some runs are listed twice, which would distort the tests; drop the repeats.")
     known = runs[runs[indicator].notna()]
+    known.attrs = {}  # pandas would copy them at every step
     if known.empty:
         raise ValueError(f"No run has a value of {indicator}.")
     names, problems = known["algorithm"].astype(str), known["problem"].astype(str)
@@ -49,3 +50,8 @@ def as_loss(values: Any, indicator: str) -> Any:
 def base_name(label: str) -> str:
     """A label without the settings in brackets after it."""
     return label.partition(" (")[0]
+
+
+def in_a_sentence(indicator: str) -> str:
+    title = TITLES[indicator]
+    return title if title.isupper() else title.lower()

@@ -1,6 +1,7 @@
 """The report's tables."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,12 @@ from rveaca_jax.report._runs import INSTANCE, TITLES, as_loss
 
 _ABSENT = "n/a"
 _SIGNS = {"+": " +", "=": " ≈", "-": " −", "": ""}
+_WORDS = {"+": "worse than baseline", "=": "not distinguishable", "-": "better than baseline", "": ""}
 _SPREADS = {"mean": ("std", "standard deviation"), "median": ("iqr", "interquartile range")}
 
 
 def values_table(
-    comparison: pd.DataFrame, indicator: str, statistic: str, baseline: str, holm: bool
+    comparison: pd.DataFrame, indicator: str, statistic: str, baseline: str, holm: bool, winner: str | None
 ) -> Table:
     """The paper's Tables III-IV or V-VI."""
     names = sorted(comparison["algorithm"].cat.categories, key=lambda name: name != baseline)
@@ -38,17 +40,24 @@ def values_table(
     caption += "." if (comparison["runs"] == usual_runs).all() else ", or of n where given."
     counts = tally(comparison)
     if len(counts):
-        overall = _scorelines(counts[counts["property"] == "overall"])
-        rows.append(["+/≈/−", "", *(overall.get(name, "") for name in names)])
+        overall = _scorelines(counts[counts["property"] == "overall"]) | {baseline: "baseline"}
+        rows.append(
+            ["+/≈/−", "", *((Marked if n == winner else str)(overall.get(n, _ABSENT)) for n in names)]
+        )
         caption += (
             f" The best of each row is in bold. {baseline} is better than (+), not distinguishable from (≈)"
             f" or worse than (−) the column's algorithm, by the two-sided Wilcoxon rank-sum test at {LEVEL}"
             + (", with Holm's correction in each row." if holm else ".")
+            + " The last row counts these verdicts"
+            + ("." if winner is None else f", and is bold for {winner}, the winner.")
         )
     title = (
         f"{TITLES[indicator]} ({'higher' if INDICATORS[indicator].higher_is_better else 'lower'} is better)"
     )
-    return Table(indicator, title, caption, ["Problem", "M", *names], rows, 2, comparison)
+    words = comparison["verdict"].map(_WORDS).mask(comparison["algorithm"] == baseline, "baseline")
+    return Table(
+        indicator, title, caption, ["Problem", "M", *names], rows, 2, comparison.assign(verdict=words)
+    )
 
 
 def property_table(comparisons: dict[str, pd.DataFrame], baseline: str) -> Table | None:
@@ -63,8 +72,8 @@ def property_table(comparisons: dict[str, pd.DataFrame], baseline: str) -> Table
             lines = _scorelines(cells)
             rows.append([name.capitalize(), TITLES[indicator], *(lines.get(n, _ABSENT) for n in names)])
     caption = (
-        f"Instances on which {baseline} is better / not distinguishable / worse, in bold where it wins more"
-        " than it loses. A problem counts under each of its properties."
+        f"Instances on which {baseline} is better / not distinguishable / worse, in bold where the column's"
+        " algorithm wins more than it loses. A problem counts under each of its properties."
     )
     header = ["Property", "Indicator", *names]
     return Table("properties", f"{baseline} by problem property", caption, header, rows, 2, counts)
@@ -139,13 +148,18 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["indicator"]).reset_index(level=0).reset_index(drop=True)
 
 
 def _scorelines(counts: pd.DataFrame) -> dict[str, str]:
     return {
-        name: (Marked if wins > losses else str)(f"{wins}/{ties}/{losses}")
+        name: (Marked if losses > wins else str)(f"{wins}/{ties}/{losses}")
         for name, wins, ties, losses in counts[["algorithm", *VERDICTS.values()]].itertuples(index=False)
     }
 

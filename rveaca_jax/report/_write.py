@@ -9,7 +9,9 @@ from rveaca_jax.core import known_name
 from rveaca_jax.files import csv_bytes, write_atomically
 from rveaca_jax.report import _tables as tables
 from rveaca_jax.report._compare import chosen_baseline, compare
+from rveaca_jax.report._conditions import conditions
 from rveaca_jax.report._document import Document, Picture, Table
+from rveaca_jax.report._findings import finding, too_few_runs
 from rveaca_jax.report._friedman import can_rank, instance_ranks, ranking
 from rveaca_jax.report._html import as_html, sections_of
 from rveaca_jax.report._latex import as_latex
@@ -30,6 +32,8 @@ def write(
     holm: bool = False,
 ) -> Path:
     """Write report.html, report.md, report.tex, a CSV file per table and the figures.
+
+    The report opens with who won, by which test and under which conditions.
 
     Args:
         runs: as for `compare`. Each indicator that it has gets its tables and figures.
@@ -64,9 +68,16 @@ def build(runs: pd.DataFrame, baseline: str | None, statistic: str, holm: bool) 
         key: instance_ranks(_ranked(table, superseded), key, statistic) for key, table in comparisons.items()
     }
     rankings = {key: ranking(table) for key, table in ranks.items() if can_rank(table)}
+    found = {
+        key: finding(runs, key, table, baseline, rankings.get(key), holm)
+        for key, table in comparisons.items()
+    }
     besides = {key: beside_published(runs, key) for key in present}
     parts: list[Table | Picture | None] = [
-        *(tables.values_table(table, key, statistic, baseline, holm) for key, table in comparisons.items()),
+        *(
+            tables.values_table(table, key, statistic, baseline, holm, found[key].winner)
+            for key, table in comparisons.items()
+        ),
         tables.property_table(comparisons, baseline),
         *(by_objectives_picture(table, key, baseline) for key, table in comparisons.items()),
         tables.ranks_table(rankings, statistic) if rankings else None,
@@ -74,7 +85,14 @@ def build(runs: pd.DataFrame, baseline: str | None, statistic: str, holm: bool) 
         tables.reproduction_table(besides),
         *(tables.published_table(beside, key) for key, beside in besides.items() if len(beside)),
     ]
-    return Document("Study report", notes(runs, holm), [part for part in parts if part is not None])
+    findings = [*too_few_runs(runs, holm), *(text for text, _ in found.values() if text)]
+    return Document(
+        "Study report",
+        findings,
+        conditions(runs, present, statistic, holm),
+        notes(runs),
+        [part for part in parts if part is not None],
+    )
 
 
 def write_document(document: Document, folder: Path) -> Path:

@@ -25,7 +25,8 @@ class RunTable:
 
     Attributes:
         remarks: under "pooled" the instances without a known front, under "outside" the labels of results
-            made elsewhere, and under "superseded" those of an algorithm's earlier revisions.
+            made elsewhere, and under "superseded" those of an algorithm's earlier revisions. "budgets" has
+            (problem, objectives, evaluations), and "populations" (label, objectives, members).
     """
 
     indicators: Sequence[str]
@@ -59,6 +60,9 @@ def run_table(
             row = label, header.problem, header.objectives, *values
             rows.setdefault(row[:4], row)
     named = list(zip(labels, headers, strict=True))
+    ours = [(label, header) for label, header in named if not header.is_outside]
+    budgets = {(*header.cell[1:], int(header.instance_settings["max_evals"])) for _, header in ours}
+    populations = {(label, h.objectives, int(h.algorithm_settings["pop_size"])) for label, h in ours}
     return RunTable(
         indicators,
         sorted(rows.values(), key=lambda row: (places[row[0]], row[0], natural_order(row[1]), row[1:4])),
@@ -66,6 +70,8 @@ def run_table(
             "pooled": pooled,
             "outside": sorted({label for label, header in named if header.is_outside}),
             "superseded": sorted({label for label, header in named if label != header.algorithm}),
+            "budgets": sorted(budgets),
+            "populations": sorted(populations),
         },
     )
 
