@@ -5,22 +5,37 @@ strict: true
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections]
+  features: [content.code.copy, navigation.footer]
+extra:
+  generator: false
+extra_css: [site/style.css]
 
+# A pattern stands for the pages that no other entry names, so a new page needs no entry.
 nav:
-  - Getting started: index.md
-  - Your problem: [own-problems.md, simulators.md, lab.md, few-evaluations.md, long-runs.md, plots.md]
-  - Research: [studies.md, adding-an-algorithm.md, gradients.md, problems.md, indicators.md]
-  - Algorithms and evidence: [algorithm.md, rvea-ca-plus.md, reproduction.md, rivals.md, speed.md, appendix.md]
-  - Reference: [api.md, files.md, architecture.md]
+  - index.md
+  - Your problem: [own-problems.md, algorithms.md, plots.md, simulators.md, lab.md, few-evaluations.md, long-runs.md, "*"]
+  - Research: [studies.md, problems.md, indicators.md, adding-an-algorithm.md, gradients.md, algorithm.md, rvea-ca-plus.md]
+  - Notebooks: [notebooks/*]
+  - Evidence: [evidence/reproduction.md, evidence/*, speed.md]
+  - API: [api.md, reference/api/rv.md, reference/api/*]
+  - Reference: [files.md, reference/*, architecture.md]
+  - Project: [project/*]
+
+hooks: [docs/site/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
 
 validation:
-  nav: {omitted_files: info, not_found: info}
+  omitted_files: warn
   anchors: warn
-  links:
-    not_found: info  # pages link to files of the repository too; tests/test_docs.py checks all links
+  unrecognized_links: warn
 
-markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - toc: {permalink: true, toc_depth: 2}
 
 plugins:
   - search
@@ -35,5 +50,7 @@ plugins:
             filters: ["!^_"]
             heading_level: 2
             merge_init_into_class: true
-            show_root_heading: true
+            separate_signature: true
+            show_bases: false
+            show_root_toc_entry: false
             show_source: false

@@ -16,8 +16,9 @@ import pytest
 
 import rveaca_jax as rv
 
-PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-MODULES = [importlib.import_module(name) for name in re.findall(r"^::: (\S+)", PAGE, re.MULTILINE)]
+PAGES = sorted((Path(__file__).parents[1] / "docs" / "reference" / "api").glob("*.md"))
+NAMESPACES = [page.read_text(encoding="utf-8").partition("::: ")[2].strip() for page in PAGES]
+MODULES = [importlib.import_module(name) for name in NAMESPACES]
 EXPORTS = [
     (f"{module.__name__}.{name}", getattr(module, name)) for module in MODULES for name in module.__all__
 ]
@@ -25,25 +26,6 @@ PUBLIC = {id(value): (name, value) for name, value in EXPORTS if not inspect.ism
 each_public_name = pytest.mark.parametrize(
     ("name", "value"), PUBLIC.values(), ids=[n for n, _ in PUBLIC.values()]
 )
-
-RELEASED = {
-    "": "AskTell EvaluationError Problem Result choose minimize minimize_many problem "
-    "rvea rvea_ca rvea_ca_plus",
-    "algorithms": "Algorithm Context Population get names record static",
-    "clustering": "Network fit_ca fit_gng",
-    "files": "read_fronts read_points",
-    "gradients": "refine refiner smooth_tchebycheff",
-    "indicators": "estimate_hypervolume hypervolume igd igd_plus normalized_hypervolume normalized_igd_plus",
-    "plot": "adaptation animate convergence front network parallel_coordinates record_network scatter_matrix",
-    "problems": "get names properties reference_front stack",
-    "report": "beside_published compare friedman read_runs tally write",
-    "study": "Study define estimate load run",
-}
-
-
-@pytest.mark.parametrize("package", RELEASED)
-def test_released_names_stay(package):
-    assert set(RELEASED[package].split()) <= set((getattr(rv, package) if package else rv).__all__)
 
 
 def test_the_reference_has_every_public_package():

@@ -45,4 +45,4 @@ def test_tables_show_the_stored_results(page):
 
 def test_the_readme_lists_every_guide():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name}" not in readme] == []

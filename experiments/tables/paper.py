@@ -89,17 +89,9 @@ def _marked(cell, text):
     return f"*{text}*" if cell.agreement == "better" else bold_unless(cell.agreement == "close", text)
 
 
-def _ours_and_published(indicator):
-    cells = _beside("paper", indicator).query("algorithm == 'RVEA-CA'")
-    return grid(cells, lambda cell: _marked(cell, f"{cell.mean:.4g} / {cell.published:.4g}"))
-
-
 def rvea_ca_igd_plus():
-    return _ours_and_published("igd_plus")
-
-
-def rvea_ca_hypervolume():
-    return _ours_and_published("hv")
+    cells = _beside("paper").query("algorithm == 'RVEA-CA'")
+    return grid(cells, lambda cell: _marked(cell, f"{cell.mean:.4g} / {cell.published:.4g}"))
 
 
 def _cells_that_are(word, cells):
@@ -192,22 +184,16 @@ def polygon_readings():
     )
 
 
-def _table_vii(indicator):
-    both = runs("paper", "rivals")
-    ours = rv.report.compare(both[both["objectives"].isin([5, 10])], indicator, baseline="RVEA-CA")
-    verdicts = PUBLISHED.query("indicator == @indicator and objectives in (5, 10)")
-    counts = [rv.report.tally(table) for table in (ours, verdicts.rename(columns={"rvea_ca_is": "verdict"}))]
+def table_vii():
+    both = runs("paper", "rivals").query("objectives in (5, 10)")
     rows = {}
-    for table, form in zip(counts, ("{}/{}/{}", " ({}/{}/{})"), strict=True):
-        for group, name, *marks in table.itertuples(index=False):
-            row = rows.setdefault(group, {"Property": group})
-            row[name] = row.get(name, "") + form.format(*marks)
+    for indicator, title in ("igd_plus", "IGD+"), ("hv", "Hypervolume"):
+        verdicts = PUBLISHED.query("indicator == @indicator and objectives in (5, 10)")
+        tables = {
+            title: rv.report.compare(both, indicator, baseline="RVEA-CA"),
+            f"{title}, published": verdicts.rename(columns={"rvea_ca_is": "verdict"}),
+        }
+        for column, table in tables.items():
+            for _, name, *marks in rv.report.tally(table).query("property == 'overall'").to_numpy():
+                rows.setdefault(name, {"Against": name})[column] = "/".join(map(str, marks))
     return markdown(rows.values())
-
-
-def table_vii_igd_plus():
-    return _table_vii("igd_plus")
-
-
-def table_vii_hypervolume():
-    return _table_vii("hv")
