@@ -16,13 +16,13 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, float_dtype, suggests_options, whole_number
-from rveaca_jax.host._chunks import Chunks
 from rveaca_jax.host._minimize import minimize
-from rveaca_jax.kernels import form, inside_jit, is_traced, usable_cores
+from rveaca_jax.kernels import form, inside_jit, is_ours, is_traced, usable_cores
 from rveaca_jax.problems import stack
-from rveaca_jax.run import Options, Result, Status, checked_algorithm, checked_key, make_job, run_job
+from rveaca_jax.run import Options, Result, Status, Stepper, checked_algorithm, checked_key, make_job, run_job
 
 MAX_RUNS = 100_000
+_GENERATIONS_BETWEEN_CHECKS = 32
 _ASSUMED_DEVICE_BYTES = 2**31
 
 Lane = tuple[Any, Problem]  # a key's data, and a problem
@@ -150,6 +150,8 @@ def _on_cores(
 ) -> Generator[Result]:
     """Threads suffice, since a compiled program releases the interpreter."""
     precision, chosen_form, stopped = float_dtype(), form.value, threading.Event()
+    # Nobody edits a benchmark, and its loop is kept on disk, so there it pays to leave Python out altogether.
+    fuses = is_ours(lanes[0][1])
 
     def solve(lane: Lane) -> Result:
         with contextlib.ExitStack() as callers:
@@ -159,11 +161,13 @@ def _on_cores(
             if form.value != chosen_form:
                 callers.enter_context(form(chosen_form))
             job = make_job(wrap(lane[0]), lane[1], algorithm, MAX_EVALS, Options())  # without advice for each
-            engine = Chunks(replace(job, max_evals=np.int32(max_evals)))
-            for _ in engine.moves():
+            stepper = Stepper(replace(job, max_evals=np.int32(max_evals)), fuses)
+            run = stepper.start()
+            while stepper.goes_on(run):
                 if stopped.is_set():
                     raise CancelledError
-            return _as_batch(replace(engine.result(Status.BUDGET_SPENT), state=None))
+                run = stepper.advance(run, _GENERATIONS_BETWEEN_CHECKS)
+            return _as_batch(replace(stepper.result(run, Status.BUDGET_SPENT), state=None))
 
     if n_workers == 1:
         yield from map(solve, lanes)

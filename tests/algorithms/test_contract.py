@@ -13,9 +13,9 @@ import pytest
 import rveaca_jax as rv
 from rveaca_jax.core import where_rows
 from rveaca_jax.kernels._compile import compiled
-from rveaca_jax.run._evaluation import counted, evaluate
+from rveaca_jax.run._evaluation import count_points, evaluate
 from rveaca_jax.run._first import empty_tally, first_points, first_run
-from rveaca_jax.run._generation import can_go_on, next_points, told
+from rveaca_jax.run._generation import can_go_on, next_points, take_in
 from rveaca_jax.run._setup import Options, make_job
 
 M, D, POP_SIZE, BUDGET = 3, 6, 21, 3_000  # an odd population, and a lattice size
@@ -131,11 +131,11 @@ def with_junk(job, junk, failing):
         return replace(jax.tree.map(lambda leaf: where_rows(mask, leaf, junk), rows), mask=mask)
 
     def step(run):
-        run, x = next_points(job, run)
-        return told(job, run, evaluated(x, run.tally.n_points))
+        run, x, _ = next_points(job, run)
+        return take_in(job, run, evaluated(x, run.tally.n_points))
 
-    first = evaluated(first_points(job, empty_tally(job)), 0)
-    run = first_run(job, counted(empty_tally(job), first), first)
+    first = evaluated(first_points(job, empty_tally(job))[0], 0)
+    run = first_run(job, count_points(empty_tally(job), first), first)
     run = jax.lax.while_loop(lambda run: can_go_on(job, run), step, run)
     return job.algorithm.solutions(run.state).cleaned()
 
