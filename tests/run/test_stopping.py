@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import pytest
 
 import rveaca_jax as rv
-from rveaca_jax.host._chunks import Chunks
+from rveaca_jax.run import Stepper
 from tests.run.toys import LOWER, UPPER, WALK, WELLS, Simulator, Walk, two_wells
 
 ENDLESS = 2_000_000_000
@@ -47,18 +47,16 @@ def test_ctrl_c_returns_the_best_so_far_with_a_warning(ctrl_c):
 
 
 def test_ctrl_c_ends_runs_that_go_side_by_side(ctrl_c, monkeypatch):
-    moves, chunks = Chunks.moves, []
+    advance, chunks = Stepper.advance, []
 
-    def interrupted(engine):
-        for may_stop in moves(engine):
-            if threading.current_thread() is not threading.main_thread():
-                chunks.append(1)
-                if len(chunks) == 3:
-                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-                assert len(chunks) < 100
-            yield may_stop
+    def interrupted(stepper, run, n_generations):
+        chunks.append(1)
+        if len(chunks) == 3:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        assert len(chunks) < 100
+        return advance(stepper, run, n_generations)
 
-    monkeypatch.setattr(Chunks, "moves", interrupted)
+    monkeypatch.setattr(Stepper, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt):
         rv.minimize_many(range(4), WELLS, WALK, max_evals=ENDLESS, workers=2)
     assert len(chunks) < 100
