@@ -4,10 +4,12 @@ import abc
 import dataclasses
 import functools
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from rveaca_jax.define._shipping import holds_generator
 from rveaca_jax.define._worker import call, call_elsewhere
 
 
@@ -58,6 +60,13 @@ def is_executor(candidate: Any) -> bool:
 def pool_of(executor: Any, functions: Sequence[Callable[..., Any]], params: Any) -> Pool:
     if executor is None:
         return _InProcess(functions, params)
+    if not isinstance(executor, ThreadPoolExecutor) and holds_generator(functions):
+        warnings.warn(
+            "The function uses a random generator of its script or object. The executor's processes each get "
+            "a copy, and so draw the same numbers; pass workers= in place of executor, or stochastic=True "
+            "and draw from the generator that the function is then given.",
+            stacklevel=2,
+        )
     kind = _Executor if hasattr(executor, "submit") else _Multiprocessing
     return kind(functions, params, executor)
 

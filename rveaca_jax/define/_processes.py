@@ -1,6 +1,7 @@
 """Worker processes that can be ended one at a time, together with the programs that they have started."""
 
 import contextlib
+import itertools
 import os
 import pickle
 import signal
@@ -74,6 +75,7 @@ class Workers:
         self.size, self.timeout = size, timeout
         self.idle: list[_Process] = []
         self.slots = threading.Semaphore(size)  # runs side by side share the workers
+        self.batches = itertools.count()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workers, (self.size, self.timeout)
@@ -96,12 +98,12 @@ class ProcessPool(Pool):
             code,
         )
         self._busy: set[_Process] = set()
-        self._closed = False
+        self._closed, self._number = False, next(workers.batches)
 
     def submit(self, first: int, variables: Any, ids: Any) -> Future[Any]:
         is_plain = hasattr(variables, "shape")
         return self._threads.submit(
-            self._run, (pickle.dumps if is_plain else packed)((first, variables, ids))
+            self._run, (pickle.dumps if is_plain else packed)((first, variables, ids, self._number))
         )
 
     def close(self) -> None:

@@ -3,14 +3,16 @@
 import contextlib
 import functools
 import io
+import random
 import sys
 import sysconfig
 import threading
 from collections.abc import Iterator
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _CACHED = type(functools.cache(len))
@@ -40,7 +42,10 @@ def scripts_by_value() -> Iterator[None]:
 
 
 def packed(value: Any) -> bytes:
-    """`value` with the scripts' code and globals as they are now or, failing that, with imports of them."""
+    """`value` with the scripts' code and globals as they are now or, failing that, with imports of them.
+
+    A second pickle follows, which says in which modules that code belongs.
+    """
     with contextlib.suppress(Exception), scripts_by_value():
         return _dumps(value)
     try:
@@ -53,15 +58,40 @@ def packed(value: Any) -> bytes:
         ) from error
 
 
+def holds_generator(value: Any) -> bool:
+    """Whether `value`, or the scripts' code that it reaches, holds a random generator."""
+    pickler = _Pickler(io.BytesIO())
+    with contextlib.suppress(Exception), scripts_by_value():
+        pickler.dump(value)
+    return pickler.met_generator
+
+
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.members: dict[str, dict[str, Any]] = {"__main__": {}}
+        self.met_generator = False
+
     def reducer_override(self, value: Any) -> Any:
+        self.met_generator |= isinstance(value, np.random.BitGenerator | random.Random)
         if isinstance(value, _CACHED) and value.__module__ == "__main__":  # pickle would only send its name
-            return functools.lru_cache(value.cache_info().maxsize), (value.__wrapped__,)
-        return super().reducer_override(value)
+            reduced = functools.lru_cache(value.cache_info().maxsize), (value.__wrapped__,)
+        else:
+            reduced = super().reducer_override(value)
+        if reduced is not NotImplemented and isinstance(value, type | FunctionType | _CACHED):
+            home = sys.modules.get(value.__module__)
+            is_users = value.__module__ == "__main__" or _is_script(value.__module__, home)
+            if is_users and getattr(home, value.__name__, None) is value:
+                self.members.setdefault(value.__module__, {})[value.__name__] = value
+        return reduced
 
 
 def _dumps(value: Any) -> bytes:
-    _Pickler(data := io.BytesIO()).dump(value)
+    pickler = _Pickler(data := io.BytesIO())
+    pickler.dump(value)
+    main = getattr(getattr(sys.modules["__main__"], "__spec__", None), "name", None)
+    files = {name: getattr(sys.modules[name], "__file__", None) for name in pickler.members}
+    pickler.dump((main, [(name, files[name], dict(own)) for name, own in pickler.members.items()]))
     return data.getvalue()
 
 

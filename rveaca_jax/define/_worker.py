@@ -6,14 +6,20 @@ of the user's main script, which therefore needs no guard.
 
 import contextlib
 import contextvars
+import gc
+import hashlib
+import importlib.machinery
 import importlib.util
+import io
 import math
 import os
 import pickle
+import random
 import sys
 import threading
 import time
 import traceback
+import types
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import IO, Any
@@ -97,26 +103,74 @@ def end_descendants(pid: int) -> None:
             ended.update(found)
 
 
+class _Streams:
+    """The random generators of this process, which are copies of those in every other worker.
+
+    Each is seeded anew for each evaluation, from its first state and the request. So no numbers are drawn
+    twice, and it does not matter which worker gets a point.
+    """
+
+    def __init__(self) -> None:
+        self._first: list[tuple[Any, Any]] = []
+        self._n_modules = 0
+
+    def forget(self) -> None:
+        for generator, state in self._first:
+            _set_state(generator, state)
+        self._first, self._n_modules = [], 0
+
+    def seed(self, request: bytes) -> None:
+        if self._n_modules != len(sys.modules):  # an import may have made more
+            self.forget()
+            self._first, self._n_modules = _generators(), len(sys.modules)
+        for generator, state in self._first:
+            seed = int.from_bytes(hashlib.sha256(pickle.dumps(state) + request).digest())
+            is_pythons = isinstance(generator, random.Random)
+            _set_state(
+                generator, random.Random(seed).getstate() if is_pythons else type(generator)(seed).state
+            )
+
+
+def _generators() -> list[tuple[Any, Any]]:
+    names = "MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64"
+    kinds = {random.Random, *(getattr(sys.modules.get("numpy.random"), name, None) for name in names)}
+    found = [each for each in gc.get_objects() if type(each) in kinds]
+    return [(each, each.getstate() if type(each) is random.Random else each.state) for each in found]
+
+
+def _set_state(generator: Any, state: Any) -> None:
+    generator.setstate(state) if isinstance(generator, random.Random) else setattr(generator, "state", state)
+
+
 def _serve() -> None:
-    """Answer each request twice: when the evaluation starts, and with its outcome."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # The function, and the programs that it starts, must not read or write these pipes.
     nothing = os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
     os.dup2(2, 1)
+    with (
+        contextlib.suppress(EOFError, OSError, pickle.UnpicklingError),
+        requests,
+        replies,
+    ):  # the parent has gone
+        _answer(requests, replies)
+
+
+def _answer(requests: IO[bytes], replies: IO[bytes]) -> None:
+    """Answer each request twice: when the evaluation starts, and with its outcome."""
+    streams, scripts = _Streams(), list[str]()
     while True:
-        try:
-            setup, request = pickle.load(requests)
-        except EOFError:
-            return
+        setup, request = pickle.load(requests)
         try:
             if setup is not None:
                 folder, sys.path[:], sys.argv[:], environment, x64, code = setup
                 os.chdir(folder)
                 os.environ.clear()
                 os.environ.update(environment, JAX_ENABLE_X64=str(x64))
-                functions, params = pickle.loads(code)
-            first, variables, ids = pickle.loads(request)
+                streams.forget()
+                functions, params = _unpack(code, scripts)
+            first, variables, ids, _ = pickle.loads(request)
+            streams.seed(request)
         except Exception as error:
             send(replies, _portable(error))
             continue
@@ -124,9 +178,27 @@ def _serve() -> None:
         _id_of_worker[:] = [ids]
         outcome = call_elsewhere(functions[first:], params, variables, ids)
         try:
-            send(replies, pickle.dumps(outcome))
+            reply = pickle.dumps(outcome)
         except Exception as error:
-            send(replies, pickle.dumps(_portable(error)))
+            reply = pickle.dumps(_portable(error))
+        send(replies, reply)
+
+
+def _unpack(code: bytes, scripts: list[str]) -> Any:
+    """Load the functions, and put the user's code where pickle and multiprocessing look for it by name."""
+    while scripts:
+        sys.modules.pop(scripts.pop(), None)
+    unpickler = pickle.Unpickler(io.BytesIO(code))
+    value, (main_name, modules) = unpickler.load(), unpickler.load()
+    for name, file, members in modules:
+        if name == "__main__":
+            main = sys.modules[name] = sys.modules["__mp_main__"] = types.ModuleType(name)
+            spec = main_name and importlib.machinery.ModuleSpec(main_name, None)
+            vars(main).update(members, __file__=file, __spec__=spec)
+        elif name not in sys.modules:
+            _defer(name, file, members)
+            scripts.append(name)
+    return value
 
 
 def _portable(error: Exception) -> Exception:
@@ -140,21 +212,20 @@ def _portable(error: Exception) -> Exception:
     return error
 
 
-def _defer_package() -> None:
-    """Offer `rv.evaluation_id` at once, and load the package, and JAX with it, only for its other names."""
-    folder = os.path.dirname(os.path.dirname(__file__))
-    spec: Any = importlib.util.spec_from_file_location("rveaca_jax", os.path.join(folder, "__init__.py"))
-    package = importlib.util.module_from_spec(spec)
+def _defer(name: str, file: str, members: dict[str, Any]) -> None:
+    """Offer a module's `members` at once, and run its file only for its other names."""
+    spec: Any = importlib.util.spec_from_file_location(name, file)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
 
-    def load(name: str) -> Any:
-        if name.startswith("_") and name not in ("__all__", "__version__"):
-            raise AttributeError(name)
-        del package.__getattr__
-        spec.loader.exec_module(package)
-        return getattr(package, name)
+    def load(wanted: str) -> Any:
+        if wanted.startswith("__") and wanted not in ("__all__", "__version__"):
+            raise AttributeError(wanted)
+        del module.__getattr__
+        spec.loader.exec_module(module)
+        vars(module).update(members)
+        return getattr(module, wanted)
 
-    vars(package).update(evaluation_id=evaluation_id, __getattr__=load)
-    sys.modules.update({"rveaca_jax": package, "rveaca_jax.define._worker": sys.modules[__name__]})
+    vars(module).update(members, __getattr__=load)
 
 
 def _end_with(parent: int) -> None:
@@ -172,7 +243,9 @@ def _end_with(parent: int) -> None:
 
 def _main(parent: int) -> None:
     """Serve under a guard, a process that can still act when the function hangs with Python's lock held."""
-    _defer_package()
+    package = os.path.join(os.path.dirname(os.path.dirname(__file__)), "__init__.py")
+    _defer("rveaca_jax", package, {"evaluation_id": evaluation_id})  # its other names need JAX
+    sys.modules["rveaca_jax.define._worker"] = sys.modules[__name__]
     watcher = threading.Thread(target=_end_with, args=(parent,), daemon=True)
     if not hasattr(os, "fork"):
         watcher.start()

@@ -47,7 +47,7 @@ class Designs:
     @property
     def f(self) -> np.ndarray:
         """(n, M) float64 objectives in the user's signs."""
-        return np.stack([self.columns[name] for name in self.roles.objectives], axis=1).astype(float)
+        return np.stack([self.columns[name] for name in self.roles.objectives], axis=1, dtype=float)
 
     @property
     def maximize(self) -> tuple[bool, ...]:
@@ -69,7 +69,7 @@ class Designs:
         """The feasible designs. A warning tells of the others."""
         if n_left_out := int((self.violation > 0).sum()):
             warnings.warn(f"{self.source}: left out {counted(n_left_out, 'infeasible row')}.", stacklevel=2)
-        return self.take(self.violation <= 0)
+        return self.take(self.violation <= 0) if n_left_out else self
 
     def least_violating(self) -> Self:
         """The feasible designs or, as in a result that has none, those that come closest."""
@@ -130,9 +130,8 @@ def read_designs(
     file = Path(path, SOLUTIONS_FILE) if Path(path).expanduser().is_dir() else path
     roles = roles_beside(Path(file_and_part(file)[0]).expanduser())
     wanted = [str(name) for name in columns or () if not str(name).isdecimal()]
-    table = read_table(
-        file, decimal=decimal, expected=(*roles.variables, *roles.objectives) if roles else wanted
-    )
+    expected = (*roles.variables, *roles.objectives) if roles else wanted
+    table = read_table(file, decimal=decimal, expected=expected, as_text=False)
     return designs_of_table(table, roles, columns, n_obj, objectives_only, keep_unfinished)
 
 
@@ -160,18 +159,16 @@ def designs_of_table(
     lists_failures = keep_unfinished or roles is not None
     if roles is None:
         roles, doubt = likely_roles(table, chosen, n_obj, marks)
-    objectives = [table.names.index(name) for name in roles.objectives]
+    places = {name: i for i, name in enumerate(table.names)}
+    objectives = [places[name] for name in roles.objectives]
     known = known_values(table, objectives, lists_failures)
     done = known.all(axis=1)
     if not (keep_unfinished and done.any()):
         warn_of_unfinished(table, done)
-    f, violation = np.full(known.shape, np.nan), np.zeros(len(done))
-    f[done], violation[done] = table.take(done).numbers(objectives), _violation(table.take(done), roles)
-    for i, column in enumerate(objectives if keep_unfinished else ()):
-        if (partly := known[:, i] & ~done).any():
-            f[partly, i] = table.take(partly | done).numbers([column])[partly[partly | done], 0]
-    kept = done | keep_unfinished
-    table, f = table.take(kept), f if kept.all() else f[kept]
+    kept, violation = done | keep_unfinished, np.zeros(len(done))
+    violation[done] = _violation(table.take(done), roles)
+    table = table.take(kept)
+    f = table.numbers(objectives, only=known[kept])
     values = dict(zip(roles.objectives, f.T, strict=True))
     for i, name in enumerate(() if objectives_only else table.names):
         if name not in values:

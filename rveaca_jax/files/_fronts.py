@@ -1,5 +1,6 @@
 """Files of objective values."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -69,7 +70,7 @@ def read_points(
         >>> rv.files.read_points("front.dat").tolist()
         [[1.0, 4.0], [2.0, 3.0]]
     """
-    return np.concatenate(read_fronts(path, columns, decimal=decimal).sets)
+    return np.concatenate(_sets(read_designs(path, columns, decimal=decimal, objectives_only=True)))
 
 
 def read_reference(
@@ -90,7 +91,17 @@ def read_reference(
 
 def fronts_of(designs: Designs) -> Fronts:
     """Each set's feasible points. A set that has none stays, empty."""
+    sets = _sets(designs)
+    if len(sets) > 1 and designs.header and not designs.roles.sets:  # in a table, one may be a slip
+        warnings.warn(
+            f"{designs.source}: blank lines part it into {len(sets):,} sets; if it is one, delete them.",
+            stacklevel=2,
+        )
+    return Fronts(sets, designs.header, designs.maximize)
+
+
+def _sets(designs: Designs) -> list[np.ndarray]:
     feasible = designs.feasible()
-    order = np.argsort(feasible.sets, kind="stable")
+    order = slice(None) if (np.diff(feasible.sets) >= 0).all() else np.argsort(feasible.sets, kind="stable")
     starts = np.searchsorted(feasible.sets[order], np.unique(designs.sets)[1:])
-    return Fronts(np.split(feasible.f[order], starts), designs.header, designs.maximize)
+    return np.split(feasible.f[order], starts)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -41,11 +42,11 @@ def likely_roles(
     directed = [name for name, mark in marked.items() if mark != "lab"]
     chosen = chosen or (directed if len(directed) > 1 else [])
     errors = {f"{name}_stderr" for name in table.names}
-    free = [name for name in table.names if name not in chosen and name not in errors]
+    free = _without(table.names, [*chosen, *errors])
 
     def claim(pattern: str) -> tuple[str, ...]:
         found = tuple(name for name in free if re.fullmatch(pattern, folded(name)))
-        free[:] = [name for name in free if name not in found]
+        free[:] = _without(free, found)
         return found
 
     numbered = [name for name in table.names if re.fullmatch(r"f\d+", folded(name))]
@@ -64,7 +65,7 @@ def likely_roles(
         doubt = "" if chosen else "Optuna's table does not say which objectives are maximised, so none is"
     else:
         objectives, doubt = (chosen, "") if chosen else _objectives(table, free, n_obj)
-        variables = [name for name in free if name not in objectives]
+        variables = _without(free, objectives)
     maximize = tuple(name for name in objectives if marked.get(name) == "max")
     labels = tuple(name for name in variables if marked.get(name) == "lab")
     return Roles(
@@ -75,6 +76,11 @@ def likely_roles(
 def without_directions(doubt: str) -> str:
     """What is left of a doubt once it is known which objectives are maximised."""
     return "" if "maximised" in doubt else re.sub(", all minimised| to minimise", "", doubt)
+
+
+def _without(names: Iterable[str], unwanted: Iterable[str]) -> list[str]:
+    unwanted = set(unwanted)
+    return [name for name in names if name not in unwanted]
 
 
 def _objectives(table: Table, free: list[str], n_obj: int | None) -> tuple[list[str], str]:
@@ -101,11 +107,12 @@ def _objectives(table: Table, free: list[str], n_obj: int | None) -> tuple[list[
 
 def _with_numbers(table: Table, names: list[str]) -> list[str]:
     """Leave out columns of words. One that may be mistyped numbers stays, to be refused."""
-    cells = {name: table.text(table.names.index(name)) for name in names}
+    cells = {name: table.column_cells(i) for i, name in enumerate(table.names)}
+    texts = [name for name in names if cells[name].dtype == object]
     words = [name for name in names if re.fullmatch(_REMARKS, folded(name))]
-    if names[-1] == table.names[-1] and names[-1] not in words and not any(cells[names[-1]]):
+    if names[-1] == table.names[-1] and names[-1] in set(texts) - set(words) and not any(cells[names[-1]]):
         raise ValueError(too_wide(table.source, table.header_line, table.width, table.width - 1))
-    words += [name for name in names if name not in words and all(map(_is_word, cells[name]))]
+    words += [name for name in texts if name not in words and all(map(_is_word, cells[name]))]
     if not words or len(names) - len(words) < 2:
         return names
     warnings.warn(
@@ -125,7 +132,8 @@ def _is_our_float32(table: Table) -> bool:
 
 def has_float32_digits(table: Table) -> bool:
     """Whether every number has just the digits of a float32, as `to_csv` writes them and people do not."""
-    cells = [cell for cell in table.cells[:200].ravel() if re.fullmatch(r"-?\d+\.\d+(?:e[-+]\d+)?", cell)]
+    top = (str(cell) for column in range(table.width) for cell in table.column_cells(column)[:200])
+    cells = [cell for cell in top if re.fullmatch(r"-?\d+\.\d+(?:e[-+]\d+)?", cell)]
     is_long = any(len(re.sub(r"e.*|\D", "", cell).strip("0")) > 7 for cell in cells)
     with np.errstate(over="ignore"):
         return is_long and all(float(str(np.float32(cell))) == float(cell) for cell in cells)

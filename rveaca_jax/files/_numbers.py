@@ -21,7 +21,13 @@ class StoredNumber(str):
     """A cell that a workbook or a DataFrame held as a number, so that its decimal mark is in no doubt."""
 
 
+class Formula(str):
+    """A workbook's cell that nobody has computed. It stands where a number would, but has no value."""
+
+
 def as_cell(value: Any) -> str:
+    if isinstance(value, Formula):
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return "" if value is None else str(value).strip()
     return StoredNumber(value if isinstance(value, numbers.Integral) else float(value))
@@ -34,7 +40,7 @@ def is_blank(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number under some convention."""
-    return _LOOSE.fullmatch(cell) is not None
+    return _LOOSE.fullmatch(cell) is not None or isinstance(cell, Formula)
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, source: str) -> str:

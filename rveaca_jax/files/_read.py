@@ -1,6 +1,8 @@
 """The one reader behind every table of points."""
 
+import contextlib
 import io
+import itertools
 import os
 import re
 from collections.abc import Sequence
@@ -10,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from rveaca_jax.core import known_name
-from rveaca_jax.files._mat import Variable, is_mat, mat_variables
+from rveaca_jax.files._mat import is_mat, mat_variables
 from rveaca_jax.files._names import name_counter
 from rveaca_jax.files._numbers import as_cell, is_number
-from rveaca_jax.files._rows import HEADER_WITHIN, WORKBOOK, Cells, arrange, row_of
+from rveaca_jax.files._plain import HEAD_LINES, LONG_BYTES, plain_table
+from rveaca_jax.files._rows import HEADER_WITHIN, WORKBOOK, Cells, Row, arrange, sets_of
+from rveaca_jax.files._summaries import without_summaries
 from rveaca_jax.files._table import Table
-from rveaca_jax.files._text import decode, split_rows
+from rveaca_jax.files._text import decode, split_rows, wide_encoding
 from rveaca_jax.files._xlsx import worksheets
 
 MAX_BYTES = 200_000_000
@@ -24,7 +28,12 @@ FilePath = str | os.PathLike[str]
 
 
 def read_table(
-    path: FilePath, *, decimal: str | None = None, expected: Sequence[str] = (), labels: Sequence[Any] = ()
+    path: FilePath,
+    *,
+    decimal: str | None = None,
+    expected: Sequence[str] = (),
+    labels: Sequence[Any] = (),
+    as_text: bool = True,
 ) -> Table:
     """Read a text, .xlsx, .npy or .mat file; "file.mat:name" picks a matrix, and "file.xlsx:name" a sheet.
 
@@ -32,20 +41,33 @@ def read_table(
         expected: names that the header may hold. They settle which line and which sheet it is on, so that
             the rows may be mostly empty or hold no number.
         labels: the category labels that cells may hold, so that one like "#4" is not taken for a comment.
+        as_text: whether the cells of a text file must be strings. If not, a long one is read much sooner.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     file, part = file_and_part(path)
-    data = _content(file)
+    with Path(file).expanduser().open("rb") as stream:
+        size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
+        if LONG_BYTES < size <= MAX_BYTES and not as_text:
+            with contextlib.suppress(ValueError):
+                return _trimmed(_long_table(file, stream.peek(), decimal, expected))
+        # Asking for the limit at once would reserve that much memory.
+        data = stream.read((size or MAX_BYTES) + 1) if size <= MAX_BYTES else b""
+    if max(size, len(data)) > MAX_BYTES:
+        raise ValueError(f"{file} is larger than the limit of {MAX_BYTES // 10**6} MB; split it.")
     if data.startswith(b"\x93NUMPY"):
         return table_of_array(_npy(data, file), file)
     if is_mat(data):
-        return table_of_array(_matrix(mat_variables(data, file), file, part), file)
+        return table_of_array(_matrix(file, part), file)
     if data.startswith(b"PK\3\4"):
-        rows = _sheet(worksheets(data, file), file, part, expected)
-        return _table(arrange(rows, [], WORKBOOK, file, expected), file, WORKBOOK, decimal)
-    rows, comments, delimiter = split_rows(decode(data, file), expected, list(map(str, labels)))
-    return _table(arrange(rows, comments, delimiter, file, expected), file, delimiter, decimal)
+        rows, comments, delimiter = (
+            _sheet(worksheets(data, file), file, part, expected),
+            list[Row](),
+            WORKBOOK,
+        )
+    else:
+        rows, comments, delimiter = split_rows(decode(data, file), expected, list(map(str, labels)))
+    return _trimmed(_table(arrange(rows, comments, delimiter, file, expected), file, delimiter, decimal))
 
 
 def table_of_frame(frame: Any, source: str) -> Table:
@@ -80,32 +102,35 @@ def file_and_part(path: FilePath) -> tuple[str, str]:
     return (parts[1], parts[2]) if parts else (source, "")
 
 
-def _content(file: str) -> bytes:
-    with Path(file).expanduser().open("rb") as stream:
-        # Asking for the limit at once would reserve that much memory. A pipe has no size.
-        data = stream.read(min(os.fstat(stream.fileno()).st_size or MAX_BYTES, MAX_BYTES) + 1)
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"{file} is larger than the limit of {MAX_BYTES // 10**6} MB; split it.")
-    return data
+def _long_table(file: str, start: bytes, decimal: str | None, expected: Sequence[str]) -> Table:
+    is_legacy = "\ufffd" in start.decode(errors="replace")[:-1]
+    encoding = wide_encoding(start) or ("cp1252" if is_legacy else "utf-8-sig")
+    with Path(file).expanduser().open(encoding=encoding) as lines:
+        top = decode("".join(itertools.islice(lines, HEAD_LINES)).encode(), file)
+        rows, comments, delimiter = split_rows(top, expected, ())
+        head = arrange(rows, comments, delimiter, file, expected)
+        lines.seek(0)
+        return plain_table(lines, head, delimiter, file, decimal)
 
 
 def _table(found: Cells, source: str, delimiter: str, decimal: str | None) -> Table:
     rows = found.rows
-    gaps = np.array([row.after_gap for row in rows], bool)
-    sets = np.zeros(len(rows), int) if gaps[1:].all() else np.cumsum(gaps)  # double-spaced lines are one set
     cells = np.array([row.cells for row in rows], object) if rows else np.empty((0, len(found.names)), object)
-    lines = np.array([row.line for row in rows], int)
-    return Table(
-        source,
-        found.names,
-        cells,
-        lines,
-        sets,
-        delimiter,
-        decimal,
-        found.header_line,
-        found.header_is_comment,
+    lines, sets = (
+        np.array([row.line for row in rows], int),
+        sets_of(np.array([r.after_gap for r in rows], bool)),
     )
+    return Table(source, found.names, cells, lines, sets, delimiter, decimal, *found[2:])
+
+
+def _trimmed(table: Table) -> Table:
+    """Columns without a name are a table's index or its margin; without any header, only empty ones are."""
+    table, names = without_summaries(table), table.names
+    kept = [
+        i for i in range(table.width) if (names and names[i]) or any(c != "" for c in table.column_cells(i))
+    ]
+    is_indexed = len(kept) > 1 and names and not names[kept[0]] and all(names[i] for i in kept[1:])
+    return table.with_columns(kept[1:] if is_indexed else kept)
 
 
 def _npy(data: bytes, source: str) -> np.ndarray:
@@ -115,30 +140,25 @@ def _npy(data: bytes, source: str) -> np.ndarray:
         raise ValueError(f"{source} is damaged or holds objects ({error}); save a plain matrix.") from error
 
 
-def _matrix(variables: dict[str, Variable], source: str, wanted: str) -> np.ndarray:
-    plain = {name: variable for name, variable in variables.items() if variable.is_real}
+def _matrix(file: str, wanted: str) -> np.ndarray:
+    plain = {name: variable for name, variable in mat_variables(file).items() if variable.is_real}
     if not plain:
-        raise ValueError(f"{source} holds no plain matrix of real numbers; save the points as one.")
+        raise ValueError(f"{file} holds no plain matrix of real numbers; save the points as one.")
     likely = [name for name, variable in plain.items() if max(variable.shape, default=0) > 1] or list(plain)
-    return plain[_one_of("matrix", source, wanted, list(plain), likely)].load()
+    return np.asarray(plain[_one_of("matrix", file, wanted, list(plain), likely)].load())
 
 
-def _sheet(
-    sheets: dict[str, list[list[str]]], source: str, wanted: str, expected: Sequence[str]
-) -> list[Any]:
+def _sheet(sheets: dict[str, list[Row]], source: str, wanted: str, expected: Sequence[str]) -> list[Row]:
     """The rows of the sheet that is wanted, or has the most expected names, or alone has rows of numbers."""
     count = name_counter(expected)
 
-    def merit(rows: list[list[str]]) -> tuple[int, bool]:
-        has_points = any(sum(map(is_number, row)) > 1 for row in rows)
-        return max(map(count, rows[:HEADER_WITHIN]), default=0), has_points
+    def merit(rows: list[Row]) -> tuple[int, bool]:
+        has_points = any(sum(map(is_number, row.cells)) > 1 for row in rows)
+        return max(count(row.cells) for row in rows[:HEADER_WITHIN]), has_points
 
-    merits = {title: merit(rows) for title, rows in sheets.items() if any(map(any, rows))}
+    merits = {title: merit(rows) for title, rows in sheets.items() if rows}
     likely = [title for title in merits if merits[title] == max(merits.values())]
-    rows = sheets[_one_of("sheet", source, wanted, list(sheets), likely)] if likely else []
-    gaps = [False, *(not any(row) for row in rows)]
-    width = max(map(len, rows), default=0)
-    return [row_of(i + 1, row, gaps[i])._replace(n_fields=width) for i, row in enumerate(rows)]
+    return sheets[_one_of("sheet", source, wanted, list(sheets), likely)] if likely else []
 
 
 def _one_of(kind: str, source: str, wanted: str, names: list[str], likely: list[str]) -> str:

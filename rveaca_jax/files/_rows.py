@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from rveaca_jax.files._csv import from_text_cell
 from rveaca_jax.files._names import name_counter
 from rveaca_jax.files._numbers import is_blank, is_number
@@ -45,6 +47,11 @@ def row_of(line: int, cells: list[str], after_gap: bool = False) -> Row:
     return Row(line, cells, after_gap, n_fields)
 
 
+def sets_of(after_gap: np.ndarray) -> np.ndarray:
+    """(n,) each row's set. Double-spaced lines are one set."""
+    return np.cumsum(after_gap & ~after_gap[1:].all(), dtype=np.int32)
+
+
 def arrange(
     rows: list[Row], comments: list[Row], delimiter: str, source: str, expected: Sequence[str]
 ) -> Cells:
@@ -60,13 +67,7 @@ def arrange(
     titles = header.cells if header else []
     body = rows[first:] if header and not is_comment else _parted_by(comments, rows[first:])
     data = _data_rows(body, titles, width, delimiter, source, may_be_short=named is not None)
-    # Columns without a name are a table's index or its margin; without any header, only empty ones are.
-    kept = [i for i in range(width) if (titles and titles[i]) or any(row.cells[i] for row in data)]
-    if titles and not titles[kept[0]] and all(titles[i] for i in kept[1:]):
-        kept = kept[1:]
-    if len(kept) < width:
-        data = [row._replace(cells=[row.cells[i] for i in kept]) for row in data]
-    names = tuple(from_text_cell(titles[i]) for i in kept) if titles else ()
+    names = tuple(map(from_text_cell, titles))
     return Cells(data, names, header.line if header else 0, is_comment)
 
 
@@ -100,10 +101,13 @@ def _likely_header(
 ) -> tuple[Row | None, int, int]:
     """The header if there is one, the index of the first data row, and the number of columns."""
     widths = collections.Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
-    if not widths:
-        raise ValueError(f"{source} holds no numbers; it should have one point on each line.")
-    width = max(widths, key=lambda width: (widths[width], width))
-    first = next(i for i, row in enumerate(rows) if _is_data(row.cells, width, delimiter, widths[width]))
+    width = max(widths, key=lambda width: (widths[width], width), default=0)
+    first = next(
+        (i for i, row in enumerate(rows) if _is_data(row.cells, width, delimiter, widths[width])), -1
+    )
+    if first < 0:
+        found = "rows of numbers" if widths else "numbers"
+        raise ValueError(f"{source} holds no {found}; it should have one point on each line.")
     if _is_pandas_header(rows[first:], source):
         return rows[first], first + 1, width
     # Rows may end in empty cells or in a remark, so a header may be wider or narrower than most of them.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ import numpy as np
 from rveaca_jax.core import known_name
 from rveaca_jax.files._csv import from_text_cell
 from rveaca_jax.files._names import label_finder, match_names
-from rveaca_jax.files._numbers import decimal_mark, is_blank, is_number, parse_number
+from rveaca_jax.files._numbers import Formula, decimal_mark, is_blank, is_number, parse_number
 
 MOST_LABELS = 50  # a column of numbers with more distinct cells is no list of labels
 
@@ -21,11 +22,12 @@ class Table:
 
     Attributes:
         names: the header, or () if there is none.
-        cells: (n, W) strings, or numbers if the file was binary.
+        cells: (n, W) strings, or numbers if the file was binary or long and plain.
         lines: (n,) where each row stands in the file.
         sets: (n,) which set each row belongs to.
         delimiter: empty unless the file was text.
         header_is_comment: whether the names come from a comment, which may be a mere title.
+        texts: where `cells` are numbers, the (n,) strings that stand in place of some columns.
     """
 
     source: str
@@ -37,6 +39,7 @@ class Table:
     decimal: str | None = None
     header_line: int = 0
     header_is_comment: bool = False
+    texts: Mapping[int, np.ndarray] = dataclasses.field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -72,19 +75,37 @@ class Table:
 
     def take(self, rows: Any) -> Self:
         """The table of some rows, given by index or by a mask."""
-        return dataclasses.replace(self, cells=self.cells[rows], lines=self.lines[rows], sets=self.sets[rows])
+        if getattr(rows, "dtype", None) == np.bool_ and rows.all():
+            return self
+        texts = {column: cells[rows] for column, cells in self.texts.items()}
+        return dataclasses.replace(
+            self, cells=self.cells[rows], lines=self.lines[rows], sets=self.sets[rows], texts=texts
+        )
+
+    def with_columns(self, kept: list[int]) -> Self:
+        if len(kept) == self.width:
+            return self
+        names = tuple(self.names[i] for i in kept) if self.names else ()
+        texts = {at: self.texts[i] for at, i in enumerate(kept) if i in self.texts}
+        return dataclasses.replace(self, names=names, cells=self.cells[:, kept], texts=texts)
 
     def place(self, row: int) -> str:
         return f"{self.source}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
 
     def column_cells(self, column: int) -> np.ndarray:
-        return self.cells[:, column]
+        return self.texts[column] if column in self.texts else self.cells[:, column]
 
     def text(self, column: int) -> list[str]:
-        return [from_text_cell(str(cell)) for cell in self.cells[:, column]]
+        cells = self.column_cells(column)
+        if cells.dtype != object and (np.abs(cells) < 2**53).all() and not (cells % 1).any():
+            cells = cells.astype(np.int64)
+        return [from_text_cell(str(cell)) for cell in cells.tolist()]
 
     def has_numbers(self, column: int) -> bool:
-        return any(is_number(cell) and not is_blank(cell) for cell in map(str, self.cells[:, column]))
+        cells = self.column_cells(column)
+        if cells.dtype != object:
+            return not np.isnan(cells).all()
+        return any(is_number(cell) and not is_blank(cell) for cell in cells)
 
     def numbers(
         self,
@@ -92,43 +113,50 @@ class Table:
         labels: Mapping[int, Sequence[Any]] | None = None,
         *,
         allow_missing: bool = False,
+        only: np.ndarray | None = None,
     ) -> np.ndarray:
         """(n, len(columns)) finite float64 values. Cells of the columns in `labels` become label indices.
 
-        With `allow_missing`, a cell that is empty, "n/a" or the like gives NaN, and "inf" is kept.
+        With `allow_missing`, a cell that is empty, "n/a" or the like gives NaN, and "inf" is kept. Cells
+        outside the mask `only` give NaN, whatever they hold.
         """
         columns = list(columns)
-        values = self._parsed(columns, labels or {}) if self.cells.dtype == object else self.cells[:, columns]
-        for row, at in np.argwhere(np.isnan(values) if allow_missing else ~np.isfinite(values)):
-            cell, column = str(self.cells[row, columns[at]]), columns[at]
+        values = self._parsed(columns, labels or {})
+        faulty = np.isnan(values) if allow_missing else ~np.isfinite(values)
+        if only is not None:
+            values[~only], faulty = np.nan, faulty & only
+        for row, at in np.argwhere(faulty):
+            column = columns[at]
+            cell = str(stored := self.column_cells(column)[row])
             if allow_missing and is_blank(cell):
                 continue
-            if cell.startswith("=") and not self.delimiter and column not in (labels or {}):
+            fix = "correct it or leave it out"
+            if isinstance(stored, Formula):
                 fault = f"the formula {cell!r:.40} was saved without its value"
+                fix = "open the workbook in a spreadsheet program, have it recalculate, and save it"
             elif cell and labels and column in labels:
                 fault = f"{cell!r:.40} is not one of {', '.join(map(str, labels[column]))}"
             else:
                 fault = f"{cell!r:.40} is not a finite number" if cell else "the value is missing"
-            raise ValueError(f"{self.place(row)}, column {column + 1}: {fault}; correct it or leave it out.")
+            raise ValueError(f"{self.place(row)}, column {column + 1}: {fault}; {fix}.")
         return values
 
     def _parsed(self, columns: Sequence[int], labels: Mapping[int, Sequence[Any]]) -> np.ndarray:
-        numeric = self.cells[:, [column for column in columns if column not in labels]]
-        decimal = self.decimal or self._decimal_mark(numeric)
+        spelt = {c: cells for c in columns if (cells := self.column_cells(c)).dtype == object}
+        decimal = self.decimal or self._decimal_mark([c for c in spelt if c not in labels])
+        parse = functools.lru_cache(256, typed=True)(functools.partial(parse_number, decimal=decimal))
+        values = np.empty((len(self.cells), len(columns)))
+        for at, column in enumerate(columns):
+            if column not in spelt:
+                values[:, at] = self.cells[:, column]
+                continue
+            read = functools.cache(label_finder(labels[column])) if column in labels else parse
+            values[:, at] = list(map(read, spelt[column]))
+        return values
 
-        def read(column: int) -> list[Any]:
-            cells = self.cells[:, column]
-            if column not in labels:
-                return [parse_number(cell, decimal) for cell in cells]
-            find = label_finder(labels[column])
-            index = {cell: find(cell) for cell in set(cells)}
-            return [index[cell] for cell in cells]
-
-        return np.array([read(column) for column in columns], float).reshape(len(columns), len(self.cells)).T
-
-    def _decimal_mark(self, cells: np.ndarray) -> str:
-        located = ((line, cell) for line, row in zip(self.lines, cells, strict=True) for cell in row)
-        return decimal_mark(located, self.delimiter, self.source)
+    def _decimal_mark(self, columns: list[int]) -> str:
+        rows = zip(self.lines, *map(self.column_cells, columns), strict=True) if columns else ()
+        return decimal_mark(((row[0], cell) for row in rows for cell in row[1:]), self.delimiter, self.source)
 
     def _header(self) -> str:
         return ", ".join(self.names[:12]) + ", ..." * (self.width > 12) if self.names else "missing"

@@ -25,11 +25,17 @@ _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
 _MOST_LINES_IN_A_CELL = 100
 
 
-def decode(data: bytes, source: str) -> str:
-    """UTF-8, UTF-16 or UTF-32; anything else is read as Windows-1252, which can only affect names."""
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file starts like either."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+        return "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes, source: str) -> str:
+    """UTF-8, UTF-16 or UTF-32; anything else is read as Windows-1252, which can only affect names."""
+    encoding = wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:

@@ -23,7 +23,9 @@ from rveaca_jax.operators._inputs import live_rows, operator
 def extremes(f: Array, mask: Array, limit: int) -> Array:
     """(n,) each objective's first argmin and first argmax: at most `limit` rows, the minima first."""
     n, index = f.shape[0], jnp.arange(f.shape[0], dtype=jnp.int32)
-    holds = jnp.concatenate([f == bound for bound in (masked_min(f, mask), masked_max(f, mask))], axis=1)
+    low, high = masked_min(f, mask), masked_max(f, mask)
+    is_axis = (low < high) | (low >= high).all()  # a constant objective has no extremes, unless all are
+    holds = jnp.concatenate([(f == bound) & is_axis for bound in (low, high)], axis=1)
     rows = reduced(lax.min, jnp.where(mask[:, None] & holds, index[:, None], n), n)
     if rows.shape[0] > limit:
         new = ~jnp.tril(rows[:, None] == rows, -1).any(axis=1)

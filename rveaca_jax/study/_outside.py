@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,12 +14,14 @@ from rveaca_jax import problems
 from rveaca_jax.study._batch_file import OUTSIDE, Finished, Header
 from rveaca_jax.study._entries import checked_label, listed
 from rveaca_jax.study._order import natural_order
+from rveaca_jax.study._outside_definitions import other_definition
 from rveaca_jax.study._outside_files import Front, front_files, read_runs_of
 from rveaca_jax.study._scoring import benchmark_front
 from rveaca_jax.study._settings import USERS, Settings, plain_settings
 
 # Before a problem's name, these make it another problem.
 _VARIANT = r"(?<![^\W_])(d?c\d|i|inv|inverted|convex|scaled|minus|rotated)[-_ ]$"
+_PLATEMO_NAME = r"_M\d+_D\d+_\d+\.\w+$"
 _RUN_NUMBER = r"(?:run|seed|trial|rep|r|s|fun|f|front|pf|results?|res|out|pop|objs?)?(\d{1,18})"
 
 
@@ -91,20 +93,37 @@ def _assigned(source: Path, targets: Sequence[Target]) -> list[tuple[Target, lis
     names = {name for target in targets for name in target.names} | set(problems.names())
     patterns = {name: _pattern(name) for name in sorted(names, key=lambda name: (-len(name), name))}
     found: dict[int, list[_File]] = defaultdict(list)
-    unused = []
+    unused, other_definitions = [], Counter[str]()
     for path in front_files(source):
         texts = [path.name] if source.is_file() else [path.relative_to(source).as_posix()]
         texts.append(f"{source.resolve().name}/{texts[0]}")
         named, rest = next(filter(None, (_named(text, patterns) for text in texts)), (set(), ""))
         words = re.findall(r"[^\W_]+", rest.casefold())
-        fitting = _fitting(targets, named, words)
-        if not fitting:
+        sizes = {word[0]: word[1:].lstrip("0") for word in words if re.fullmatch(r"[md]\d+", word)}
+        alike = [
+            i for i, t in enumerate(targets) if named & t.names and sizes.get("m") in (None, str(t.n_obj))
+        ]
+        program = "PlatEMO" if re.search(_PLATEMO_NAME, path.name) else ""
+        fitting = [i for i in alike if sizes.get("d") in (None, targets[i].settings["n_var"])]
+        fitting = [i for i in fitting if targets[i].label in named] or fitting
+        # Another definition may be why D differs, and is then the better thing to say.
+        if not fitting and not (program and alike and _difference(program, targets[alike[0]])):
             unused.append(texts[0])
             continue
-        fronts = read_runs_of(path, targets[fitting[0]].objective_names)
+        fronts = read_runs_of(path, targets[fitting[0]].objective_names) if fitting else []
+        own = _only_one(path, fronts, fitting, targets) if fitting else alike[0]
+        if difference := _difference(program or fronts[0].program, targets[own]):
+            other_definitions[difference] += 1
+            continue
         numbers = [int(match[1]) for word in words if (match := re.fullmatch(_RUN_NUMBER, word))]
-        found[_only_one(path, fronts, fitting, targets)].append(_File(path, numbers, fronts))
-    if not found:
+        found[own].append(_File(path, numbers, fronts))
+    for difference, n_files in other_definitions.items():
+        warnings.warn(
+            f"{source}: left out {n_files:,} of the files, since {difference}. To rank them all the same, "
+            "save their objectives as CSV under names like PROBLEM_3.csv.",
+            stacklevel=2,
+        )
+    if not found and not other_definitions:
         example = targets[0].label if targets else "ZDT1"
         raise ValueError(
             f"No file in {source} is of one of the study's problems, at its numbers of objectives and "
@@ -120,9 +139,10 @@ def _assigned(source: Path, targets: Sequence[Target]) -> list[tuple[Target, lis
 
 
 def _pattern(name: str) -> re.Pattern[str]:
-    """A name as a whole word of a path, in any letter case and with any marks between its parts."""
-    parts = re.findall(r"\d+|[^\W\d_]+", name) or [name]
-    return re.compile(r"(?<![^\W_])" + r"[-_ =(,.]{0,2}".join(map(re.escape, parts)) + r"(?![^\W_])", re.I)
+    """A name as a whole word of a path, in any letter case, with any marks or zeros between its parts."""
+    words = re.findall(r"\d+|[^\W\d_]+", name) or [name]
+    parts = ["0*" * word.isdecimal() + re.escape(word) for word in words]
+    return re.compile(r"(?<![^\W_])" + r"[-_ =(,.]{0,2}".join(parts) + r"(?![^\W_])", re.I)
 
 
 def _named(text: str, patterns: Mapping[str, re.Pattern[str]]) -> tuple[set[str], str] | None:
@@ -138,17 +158,8 @@ def _named(text: str, patterns: Mapping[str, re.Pattern[str]]) -> tuple[set[str]
     return {name for name, match in matches.items() if match.span() == best.span()}, best.re.sub(" ", text)
 
 
-def _fitting(targets: Sequence[Target], named: set[str], words: list[str]) -> list[int]:
-    """The targets of this name, and of the sizes in words such as PlatEMO's M3 and D12."""
-    sizes = {word[0]: word[1:].lstrip("0") for word in words if re.fullmatch(r"[md]\d+", word)}
-    fitting = [
-        i
-        for i, target in enumerate(targets)
-        if named & target.names
-        and sizes.get("m") in (None, str(target.n_obj))
-        and sizes.get("d") in (None, target.settings["n_var"])
-    ]
-    return [i for i in fitting if targets[i].label in named] or fitting
+def _difference(program: str, target: Target) -> str:
+    return other_definition(program, target.settings["problem"], target.n_obj)
 
 
 def _only_one(path: Path, fronts: list[Front], fitting: list[int], targets: Sequence[Target]) -> int:

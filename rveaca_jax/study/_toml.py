@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,9 @@ from rveaca_jax.files import decode, names_a_file
 from rveaca_jax.study._define import define
 from rveaca_jax.study._outside import outside_sources
 from rveaca_jax.study._study import Study
+
+_MAX_BYTES, _MAX_DEPTH = 1_000_000, 20
+_STRING_OR_COMMENT = r""""(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#.*"""
 
 
 def load(path: str | os.PathLike[str], **overrides: Any) -> Study:
@@ -32,10 +36,7 @@ def load(path: str | os.PathLike[str], **overrides: Any) -> Study:
         Study(2 cells, 5 seeds)
     """
     file = Path(path)
-    try:
-        table = tomllib.loads(decode(file.read_bytes(), str(file)))
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{file} is not valid TOML: {error}.") from None
+    table = _parsed(file)
     known = inspect.signature(define).parameters
     arguments = {known_name(f"key in {file.name}:", key, known): value for key, value in table.items()}
     for key in ("algorithms", "problems"):
@@ -46,6 +47,24 @@ def load(path: str | os.PathLike[str], **overrides: Any) -> Study:
     if "outside" in arguments:
         arguments["outside"] = outside_sources(arguments["outside"], file.parent)
     return define(**{**arguments, **overrides})
+
+
+def _parsed(file: Path) -> dict[str, Any]:
+    with file.open("rb") as stream:
+        if len(data := stream.read(_MAX_BYTES + 1)) > _MAX_BYTES:
+            raise ValueError(f"{file} is larger than the limit of 1 MB; keep fronts in files of their own.")
+    text, depth = decode(data, str(file)), 0
+    # The parser recurses on brackets, and takes quadratic time over the parts of a dotted key.
+    for mark in re.finditer(
+        rf"[][{{}}]|\.(?:[^.,=\n]*\.){{{_MAX_DEPTH}}}", re.sub(_STRING_OR_COMMENT, "", text)
+    ):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(mark[0], _MAX_DEPTH)
+        if depth >= _MAX_DEPTH:
+            raise ValueError(f"{file} nests past the limit of {_MAX_DEPTH} levels; check its brackets.")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{file} is not valid TOML: {error}.") from None
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:

@@ -1,5 +1,6 @@
 """Workers, executors, timeouts and errors."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -178,6 +179,70 @@ def test_workers_of_an_unguarded_script_die_with_it(tmp_path):
         started = eventually((tmp_path / "pids").exists)
         parent.kill()
     assert started and have_ended(tmp_path)
+
+
+NOISY = """
+import random, numpy as np
+RNG, OLD, OWN = np.random.default_rng(0), np.random.RandomState(0), random.Random(0)
+def f(x): return RNG.random(), OLD.rand() + OWN.random()
+"""
+
+
+def test_workers_draw_no_number_twice_and_repeat_a_seeded_run(tmp_path, monkeypatch):
+    (tmp_path / "noisy_package").mkdir()
+    (tmp_path / "noisy_package" / "__init__.py").write_text(NOISY)
+    monkeypatch.syspath_prepend(tmp_path)
+    for f in as_in_a_notebook(NOISY)["f"], importlib.import_module("noisy_package").f:
+        problem, x = hosted(f, workers=2), np.zeros((25, 1))
+        first, later = (list(collect(problem, x, {}).values()) for _ in "ab")
+        assert len(np.unique([first, later])) == 100
+    assert sorted(collect(hosted(f, workers=1), x, {}).values()) == sorted(first)
+
+
+def test_an_executor_that_would_copy_a_generator_is_warned_of():
+    class Elsewhere:
+        def submit(self, work):
+            (future := Future()).set_result(work())
+            return future
+
+    with pytest.warns(UserWarning, match="draw the same numbers; pass workers="):
+        hosted(as_in_a_notebook(NOISY)["f"], executor=Elsewhere()).evaluate(X)
+
+
+PICKLING = """
+import multiprocessing, pickle
+
+class Mesh:
+    cells = 3
+
+def square(v):
+    return v * v
+
+def f(x):
+    with multiprocessing.get_context(["fork", "spawn"][int(x[0])]).Pool(1) as pool:
+        return pickle.loads(pickle.dumps(Mesh())).cells, pool.apply(square, [int(x[0]) + 4])
+
+if __name__ == "__main__":
+    import os, signal, time, model, rveaca_jax as rv
+    for own in f, model.f:
+        problem = rv.problem(own, [0], [9], n_obj=2, host=True, workers=1)
+        print(problem.evaluate([[0], [1]]).tolist(), flush=True)
+
+    def kill_parent(x, parent):
+        os.kill(parent, signal.SIGKILL)
+        time.sleep(0.05)
+        return 0, 0
+
+    rv.problem(kill_parent, [0], [9], n_obj=2, host=True, workers=1, params=os.getpid()).evaluate([[0]])
+"""
+
+
+def test_a_function_may_pickle_and_start_processes_and_workers_end_quietly(tmp_path):
+    for name in "model.py", "script.py":
+        (tmp_path / name).write_text(PICKLING)
+    ended = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert ended.stdout == "[[3.0, 16.0], [3.0, 25.0]]\n" * 2, ended.stderr
+    assert ended.returncode == -signal.SIGKILL and "Error" not in ended.stderr
 
 
 def test_skipping_spares_the_rest_of_a_batched_chunk_and_takes_bad_output():

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from rveaca_jax.files import read_designs, read_fronts, read_points
+from rveaca_jax.files import read_designs, read_fronts, read_points, read_table
 
 POINTS = np.array([[0.5, -1.25, 3], [1200.5, 0.002, 4]])
 
@@ -95,8 +95,9 @@ def test_any_matrix_comes_back_exactly(tmp_path_factory, points, marks):
         "seed,a,b\n7,1,2\n8,5,6\n7,3,4\n",
     ],
 )
-def test_several_sets(file, text):
+def test_several_sets(file, text, recwarn):
     assert [points.tolist() for points in read_fronts(file(text)).sets] == [[[1, 2], [3, 4]], [[5, 6]]]
+    assert ["blank lines part it into 2" in str(w.message) for w in recwarn] == [True] * ("\na,b" in text)
 
 
 def test_columns_by_name_or_position(file):
@@ -133,6 +134,7 @@ def test_what_is_ambiguous_is_not_guessed_in_silence(file):
         ("# note\n1,2\nnan,4\n", "line 3, column 1: 'nan' is not a finite"),
         ("1,2\n#DIV/0!,4\n", "line 2, column 1: '#DIV/0!'"),
         ("1,2\n3,4\nmean,3\n", "line 3"),
+        ("run 3\nelapsed 12.5\nhv 0.8\n", "points.csv"),
         ("1_0,2\n3,4\n", "line 1"),
         ("1,5;2\n1.5;2\n", "line 2: '1.5' has another decimal mark"),
         ("a,b,feasible\n1,2,maybe\n", "line 2, column 3: 'maybe' is not True or False"),
@@ -192,3 +194,59 @@ def test_labels_stay_labels_and_gaps_stay_gaps(file):
     texts = [designs.columns[name].tolist() for name in ("rev", "part", "size")]
     assert texts == [["1.1", "1.10", "2"], ["001", "2", "3"], ["1", "2", "3"]]
     np.testing.assert_array_equal(designs.columns["wall"], [2, np.nan, 4])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "design,a,b\nA,4000,10.1\nB,52,7.5\nTotal,4052,17.6\n",
+        "design;a;b\nA;4000;10,1\nB;52;7,5\n\nSumme;4052;17,6\nMittelwert;2026;8,8\nMax;4000;10,1\n",
+        ",a,b\n0,4000,10.1\n1,52,7.5\nGrand total:,4052,\n",
+        "id,a,b\n1,4000,10.1\n2,52,7.5\nSubtotal,4052,17.6\nTOTAL,4052,17.6\n",
+    ],
+)
+def test_a_totals_row_is_no_point(file, text):
+    with pytest.warns(UserWarning, match=r"line [45].*left out as a summary"):
+        assert read_points(file(text), ["a", "b"]).tolist() == [[4000, 10.1], [52, 7.5]]
+
+
+def test_a_summary_is_known_by_its_numbers(file):
+    with pytest.warns(UserWarning, match="line 4: left out as a summary"):
+        assert len(read_points(file("1.5,9\n2,7\n4,1.25\n7.5,17.25\n"))) == 3
+    assert len(read_points(file("pooling,a,b\nsum,1,9\nmax,2,7\nsum,3,5\nmean,4,1\n"), ["a", "b"])) == 4
+
+
+def long_table(n=2_000):
+    rng = np.random.default_rng(0)
+    columns = {"seed": np.arange(n) // 700, "rev": rng.choice(["1.1", "1.10"], n), "x1": rng.permutation(n)}
+    columns |= {"f1": rng.normal(size=n), "f2": rng.random(n) * 1e-7, "feasible": rng.random(n) < 0.9}
+    return pd.DataFrame(columns | {"note": rng.choice(["", "fine, so far"], n)})
+
+
+@pytest.mark.parametrize(
+    ("write", "is_plain"),
+    [
+        (lambda t: t.to_csv(), True),
+        (lambda t: "\ufeffTitle\r\n" + t.to_csv(index=False, lineterminator="\r\n"), True),
+        (lambda t: t.drop(columns="rev").to_csv(sep=";", decimal=",", index=False).encode("utf-16"), True),
+        (lambda t: "\n".join(t[["f1", "f2"]].to_csv(sep=" ", header=False, index=False) for _ in "ab"), True),
+        (lambda t: t[["note", "f1", "f2"]].to_csv(index=False) + f"Total,{t.f1.sum()},{t.f2.sum()}\n", True),
+        (lambda t: t.to_csv() + "#" + t[:1].to_csv(header=False), False),
+        (lambda t: t.to_csv() + t.to_csv(), False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*(left out|taken as)")
+def test_a_long_file_reads_as_a_short_one(file, monkeypatch, write, is_plain):
+    path = file(write(long_table()))
+    slow = read_designs(path)
+    monkeypatch.setattr("rveaca_jax.files._read.LONG_BYTES", 0)
+    assert (read_table(path, as_text=False).cells.dtype == float) == is_plain
+    np.testing.assert_equal(vars(read_designs(path)), vars(slow))
+
+
+def test_a_fault_far_down_a_long_file_is_named(file, monkeypatch):
+    monkeypatch.setattr("rveaca_jax.files._read.LONG_BYTES", 0)
+    text = long_table()[["f1", "f2"]].to_csv(index=False)
+    for fault in "nan", "1.2.3":
+        with pytest.raises(ValueError, match=f"line 2003, column 2: '{fault}'"):
+            read_points(file(f"{text}\n1,{fault}\n"))

@@ -133,6 +133,9 @@ def test_a_constant_objective_is_no_axis():
     assert op.crowding_distances([[7, 1, 1], [7, 0, 2], [7, 2, 0]]).tolist() == [2, np.inf, np.inf]
     alone = op.crowding_distances([[7, 1, 1], [7, 0, 2], [7, 2, 0]], [2**32, 0, 0])
     assert alone.tolist() == [np.inf] * 3
+    f = np.array([[7, 1, 8], [7, 0, 9], [7, 5, 4], [7, 9, 0]])
+    for thin in op.novelty_thinning, op.epsilon_archive:
+        assert thin(f, 3).tolist() == thin(f[:, 1:], 3).tolist()
 
 
 def test_selection_passes_no_gradient_and_so_works_under_grad():

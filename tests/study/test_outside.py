@@ -8,6 +8,7 @@ from scipy.io import savemat
 
 import rveaca_jax as rv
 from rveaca_jax import report, study
+from tests.files.matlab import MatlabOpaque, MatlabOpaqueArray, save_to_mat
 
 SAMPLE = Path(__file__).parents[1] / "data" / "study" / "format_1"
 TEXT = "0.25 1\n1 0.5\n"
@@ -70,7 +71,7 @@ def platemo_file(path, population):
     savemat(path, {"result": result, "metric": {"runtime": 1.5}}, do_compression=True)
 
 
-def test_platemos_last_population_is_read_if_it_is_no_object(tmp_path):
+def test_the_last_population_is_read_from_structs_and_matrices(tmp_path):
     rows = [
         (np.zeros(30), np.array(f, float), g) for f, g in zip([*POINTS, [0, 0]], [0, -1, 0.5], strict=True)
     ]
@@ -85,12 +86,58 @@ def test_platemos_last_population_is_read_if_it_is_no_object(tmp_path):
     (batch,) = study.define("RVEA", "ZDT1", outside=tmp_path).outside
     assert batch.header.evaluations == [200, 200, None, None, None]
 
-    cells = np.array([[200, np.arange(6, dtype=np.uint32)]], object)
-    savemat(path := tmp_path / "A_ZDT1_M2_D30_5.mat", {"result": cells})
-    flags = b"\6\0\0\0\x08\0\0\0"  # followed by the array's class, of which 17 is an opaque object
-    path.write_bytes(path.read_bytes().replace(flags + b"\x0d", flags + b"\x11"))
-    with pytest.raises(ValueError, match=r"MATLAB objects.*writematrix\(result\{end\}.best.objs"):
+
+def solutions(f, g, name="SOLUTION"):
+    fields = [
+        {"dec": np.zeros((1, 30)), "obj": np.array([a], float), "con": np.array([[b]])}
+        for a, b in zip(f, g, strict=True)
+    ]
+    return MatlabOpaqueArray(np.array([[MatlabOpaque(own, name) for own in fields]], object), name)
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("version", "name"), [("v7", "INDIVIDUAL"), ("v7", "SOLUTION"), ("v7.3", "SOLUTION")]
+)
+def test_platemos_own_files_are_read(tmp_path, version, name):
+    result = np.empty((2, 2), object)
+    result[0, 0], result[0, 1] = np.array([[100.0]]), solutions([[9, 9], [8, 8]], [0.0, 0.0], name)
+    result[1, 0], result[1, 1] = np.array([[10_081.0]]), solutions([*POINTS, [0, 0]], [0.0, -1.0, 0.5], name)
+    save_to_mat(tmp_path / "NSGAIII_ZDT1_M2_D30_4.mat", {"result": result}, version)
+    (batch,) = study.define("RVEA", "ZDT1", outside=tmp_path).outside
+    assert (batch.f.tolist(), batch.header.evaluations, batch.header.seeds) == (POINTS, [10_081], [4])
+
+
+@pytest.mark.parametrize(
+    ("file", "problem", "n_obj", "difference"),
+    [
+        ("A_C2_DTLZ2_M2_D11_1.mat", "C2-DTLZ2", 2, "radius 0.5, where ours has 0.2"),
+        ("C1_DTLZ3/1.mat", "C1-DTLZ3", 4, "radius 12.5, where ours has 9"),
+        ("A_WFG4_M3_D12_1.mat", "WFG4", 3, "k = M - 1 = 2 position variables, where ours has 4"),
+        ("A_MW11_M2_D15_1.mat", "MW11", 2, r"in \[0, 1\]"),
+    ],
+)
+def test_results_of_another_definition_are_not_ranked(tmp_path, file, problem, n_obj, difference):
+    platemo_file(written(tmp_path, {file: ""}) / file, np.eye(n_obj))
+    with pytest.warns(UserWarning, match=f"PlatEMO's {problem} .*{difference}"):
+        assert study.define("RVEA", problem, objectives=n_obj, outside=tmp_path).outside == ()
+
+
+def test_a_pymoo_run_without_a_feasible_solution_is_an_empty_front(tmp_path):
+    np.savez(tmp_path / "ZDT1_1.npz", X=None, F=None, CV=None)
+    np.save(tmp_path / "ZDT1_2.npy", None)
+    np.savez_compressed(tmp_path / "ZDT1_3.npz", F=np.zeros((0, 2)), CV=np.zeros((0, 1)))
+    assert read(tmp_path) == {("ZDT1", 1): [], ("ZDT1", 2): [], ("ZDT1", 3): []}
+    np.savez(tmp_path / "ZDT1_4.npz", F={"a": None})
+    with pytest.raises(ValueError, match="no readable matrix F"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("folder", ["DTLZ02", "dtlz_2", "Dtlz-002"])
+def test_a_name_may_be_spelt_otherwise(tmp_path, folder):
+    for source in tmp_path, tmp_path / folder:
+        written(tmp_path, {f"{folder}/run_3.txt": TEXT})
+        assert read(source, ["DTLZ1", "DTLZ2"]) == {("DTLZ2", 3): POINTS}
 
 
 @pytest.mark.parametrize(
