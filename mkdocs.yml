@@ -5,14 +5,14 @@ strict: true
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.footer]
+  features: [content.code.copy, navigation.footer, toc.integrate]
 extra:
   generator: false
 extra_css: [site/style.css]
 
 # A pattern stands for the pages that no other entry names, so a new page needs no entry.
 nav:
-  - index.md
+  - Start: index.md
   - Your problem: [own-problems.md, algorithms.md, plots.md, simulators.md, lab.md, few-evaluations.md, long-runs.md, "*"]
   - Research: [studies.md, problems.md, indicators.md, adding-an-algorithm.md, gradients.md, algorithm.md, rvea-ca-plus.md]
   - Notebooks: [notebooks/*]
@@ -49,6 +49,7 @@ plugins:
             docstring_options: {returns_multiple_items: false}
             filters: ["!^_"]
             heading_level: 2
+            line_length: 100
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

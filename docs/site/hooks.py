@@ -55,7 +55,7 @@ def on_files(files, config):
 
 def whole_nav(nav, pages):
     sections = {title: entries for item in nav[1:] for title, entries in item.items()}
-    left = set(pages) - {nav[0], *(entry for entries in sections.values() for entry in entries)}
+    left = set(pages) - {"index.md", *(entry for entries in sections.values() for entry in entries)}
 
     def pages_of(entry):
         found = [page for page in fnmatch.filter(pages, entry) if page.count("/") == entry.count("/")]
@@ -116,6 +116,7 @@ def on_post_build(config):
     for entry in index["docs"]:
         if found := re.search(r"#rveaca_jax\.([a-z_.]+\.)?(\w+)$", entry["location"]):
             entry["tags"] = [found[2]]
-            # rv.problem comes before rv.Problem, and both before a name in another namespace.
-            entry["boost"] = 1 if found[1] else 3 if found[2].islower() else 2
+            # rv.problem comes before rv.Problem, and both before a name in another namespace. A query also
+            # matches the names that begin with it, which are rarer and would win: so longer ones weigh less.
+            entry["boost"] = (1 if found[1] else 3 if found[2].islower() else 2) * (4 / len(found[2])) ** 3
     path.write_text(json.dumps(index), "utf-8")

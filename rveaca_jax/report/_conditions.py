@@ -60,7 +60,7 @@ def _judging(runs: pd.DataFrame, indicators: Sequence[str], statistic: str, holm
             f"Two algorithms are compared on an instance by the two-sided Wilcoxon rank-sum test at {LEVEL},"
             f" with {correction}. Ranks go by the {statistic} of the runs."
         )
-    whose = "Each" if "budgets" in runs.attrs else "If a study of rveaca_jax scored these runs, each"
+    whose = "Each" if runs.attrs.get("budgets") else "If a study of rveaca_jax scored these runs, each"
     yield f"{whose} objective is scaled so that the instance's reference front runs from 0 to 1."
     if "hv" in indicators:
         yield (

@@ -11,6 +11,8 @@ from rveaca_jax.report._friedman import Ranking
 from rveaca_jax.report._runs import CELL, INSTANCE, in_a_sentence
 from rveaca_jax.report._tables import counted, listed
 
+_MOST_SPELT_OUT = 3
+
 
 class Finding(NamedTuple):
     """A paragraph, and the algorithm that wins more instances than it loses against every other, if any."""
@@ -46,6 +48,10 @@ def finding(
             leader, winner, shown = name, name, counts
             break
     verdict = f"{winner} wins" if winner else "there is no clear winner"
+    if not winner and shown["wins"].any():
+        unbeaten = listed(shown.index[shown["wins"] <= shown["losses"]])
+        verdict += f": {leader} wins no more instances than it loses against {unbeaten}"
+        verdict += ", though it ranks first" * (ranking is not None)
     sentences = [f"By {in_a_sentence(indicator)}, {verdict}.", _record(leader, shown)]
     return Finding(" ".join([*sentences, *([] if ranking is None else _ranks(ranking))]), winner)
 
@@ -53,6 +59,9 @@ def finding(
 def _record(name: str, counts: pd.DataFrame) -> str:
     if not counts[["wins", "losses"]].to_numpy().any():
         return f"The rank-sum test tells {name} from no other algorithm on any instance."
+    if len(counts) > _MOST_SPELT_OUT:
+        tallies = listed(f"{w}/{t}/{lost} against {rival}" for rival, w, t, lost in counts.itertuples())
+        return f"By the rank-sum test, the instances that {name} wins/ties/loses are {tallies}."
     scores = [
         f"than {rival} on {wins} of {counted(wins + ties + losses, 'instance')} (worse on {losses or 'none'})"
         for rival, wins, ties, losses in counts.itertuples()

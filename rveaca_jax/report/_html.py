@@ -29,6 +29,7 @@ tbody tr:hover > :not(.marked) { background: #f5f7f9 }
 tr.first > * { border-top: 1px solid #d0d5da }
 td.marked { font-weight: bold; background: #dcecf7 }
 th.label { position: sticky; white-space: normal; overflow-wrap: anywhere }
+th.label:has(+ :not(.label)) { border-right: 1px solid #d0d5da }
 thead th.label { z-index: 2 }
 .paper { display: none }
 @page { margin: 14mm }
@@ -39,8 +40,8 @@ thead th.label { z-index: 2 }
   .paper { display: block }
   table { margin-bottom: 1em; font-size: 7.5pt; print-color-adjust: exact }
   th, td { position: static !important; padding: .1em 4px }
-  thead th { white-space: normal; overflow-wrap: anywhere }
-  h2, h2 + p { break-after: avoid }
+  thead th { min-width: 4em; white-space: normal; overflow-wrap: anywhere }
+  h2, h2 + p { break-after: avoid; break-inside: avoid }
   tr, img { break-inside: avoid }
 }
 """

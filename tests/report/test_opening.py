@@ -60,6 +60,12 @@ def test_a_draw_has_no_winner(levels):
     assert bold_in_summary(made) == []
 
 
+def test_among_many_it_says_whom_the_first_does_not_beat():
+    text = document({"A": [1, 2], "B": [4, 1], "C": [3, 3], "D": [5, 5], "E": [6, 6]}).opening[0]
+    assert "no clear winner: A wins no more instances than it loses against B, though it ranks first." in text
+    assert "wins/ties/loses are 1/0/1 against B, 2/0/0 against C" in text
+
+
 @pytest.mark.parametrize(("holm", "enough"), [(False, 4), (True, 5)])
 def test_it_warns_first_of_too_few_seeds(holm, enough):
     levels = {"A": [1], "B": [2], "C": [3]}
