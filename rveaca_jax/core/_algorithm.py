@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rveaca_jax.core._population import Population
-from rveaca_jax.core._problem import Problem, Repair
+from rveaca_jax.core._problem import Problem, Repair, apply_repair
 from rveaca_jax.core._records import pytree, static
 from rveaca_jax.core._space import Space
 
@@ -27,6 +27,7 @@ class Context:
         noisy: whether the user has said that one point may give different values.
         maximize: which objectives the user maximises, for reports; the algorithm sees them negated.
         repair, params: what `admissible` applies.
+        n_equality_columns: how many of the last columns of `g` only restate the equalities in `h`.
 
     Examples:
         >>> context = rv.algorithms.Context.of(rv.problems.get("DTLZ2", n_obj=3), n_evals=50, max_evals=200)
@@ -43,6 +44,7 @@ class Context:
     maximize: tuple[bool, ...] = static(default=())
     repair: Repair | None = static(default=None)
     params: Any = None
+    n_equality_columns: int = static(default=0)
 
     @classmethod
     def of(cls, problem: Problem, n_evals: Any, max_evals: Any, step: Any = 0) -> Self:
@@ -57,12 +59,17 @@ class Context:
             maximize=problem.labels.maximize,
             repair=problem.repair,
             params=None if problem.repair is None else problem.params,
+            n_equality_columns=problem.n_equality_columns,
         )
 
     def admissible(self, key: Array, x: Array) -> Array:
         """What the driver would evaluate in place of (n, D) points: the nearest of the space, repaired."""
         x = self.space.snap(x.astype(self.space.lower.dtype))
-        return x if self.repair is None else self.space.snap(self.repair(key, x, self.params))
+        return (
+            x
+            if self.repair is None
+            else self.space.snap(apply_repair(self.repair, key, x, self.params, self.space))
+        )
 
     @property
     def progress(self) -> Array:

@@ -236,10 +236,11 @@ class Problem:
         labels: names, signs and categories, for tables and pictures.
         noisy: whether evaluating a point again may give other values.
         version: the user's word for which function this is, for checkpoints and studies.
-        n_equalities: how many of the C columns, the last ones, are |h| - `equality_tolerance` of one
-            equality. 0 on the host, where the equalities share a column.
+        n_equality_columns: how many of the C columns, the last ones, restate equalities: each is
+            |h| - `equality_tolerance` of one or, for a host function, of all together.
         n_signed: the signed equalities that `values` gives: all, or on the host the first few and then zeros.
         equality_tolerance: how close to 0 an equality must be.
+        equality_margin: how much closer it must be in float32 to count as met, so that it is in float64.
         stochastic: whether the function takes a random key or generator.
         computes_constraints: whether a problem without a function knows its C values by formulas.
 
@@ -260,9 +261,10 @@ class Problem:
     labels: Labels = static(default=Labels())
     noisy: bool = static(default=False)
     version: str | None = static(default=None)
-    n_equalities: int = static(default=0)
+    n_equality_columns: int = static(default=0)
     n_signed: int = static(default=0)
     equality_tolerance: float = static(default=1e-4)
+    equality_margin: float = static(default=0.0)
     stochastic: bool = static(default=False)
     computes_constraints: bool = static(default=False)
 
@@ -286,6 +288,11 @@ class Problem:
     def host(self) -> bool:
         """Whether the objectives are computed outside JAX, and so have no gradients."""
         return isinstance(self.model, HostModel)
+
+    @property
+    def n_equalities(self) -> int:
+        """The equalities that `signed` gives apart. A host function's stay among its inequalities."""
+        return 0 if self.host else self.n_equality_columns
 
     @property
     def has_own_repair(self) -> bool:

@@ -86,7 +86,7 @@ class Functions:
 
         def values(name: str, functions: tuple[Function, ...]) -> Any:
             returned = [function(self.form.unflatten(rows.copy()), params) for function in functions]
-            return _joined(xp, name, returned, rows).ravel()
+            return _joined(xp, name, returned, rows).ravel() if returned else x[:0]
 
         return values("input_constraints", self.input_constraints), values(
             "input_equalities", self.input_equalities

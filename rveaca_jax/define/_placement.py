@@ -139,7 +139,11 @@ class Placement(abc.ABC):
         stuck = is_blind | (strikes > _PATIENCE)
         share = self.draw(turn, 0, (len(x), 1)) ** (8 / (4 + turn))
         swaps = self.draw(turn, 1, x.shape) < share
-        afresh = start + xp.where(self.box.unordered, swaps, share) * (guides - start)
+        afresh = xp.where(
+            self.box.unordered | (turn % 3 == 0),
+            xp.where(swaps, guides, start),
+            start + share * (guides - start),
+        )
         x = xp.where(stuck[:, None], self.snap(afresh), x)
         return self._arrive(turn, x, xp.where(stuck, xp.inf, distance), xp.where(stuck, 0, strikes))
 
@@ -185,7 +189,9 @@ class Placement(abc.ABC):
     def random_points(self, turn: Any, shape: tuple[int, ...]) -> Any:
         xp, (lower, upper, spacing, log_scale, _), u = self.xp, self.box, self.draw(turn, 4, shape)
         ratio = xp.where(log_scale, upper, 1) / xp.where(log_scale, lower, 1)
-        return xp.where(log_scale, lower * ratio**u, lower - spacing / 2 + u * (upper - lower + spacing))
+        x = xp.where(log_scale, lower * ratio**u, lower - spacing / 2 + u * (upper - lower + spacing))
+        # Some are sparse, for limits on how many parts are in use.
+        return xp.where(self.draw(turn, 6, shape) < 2 * self.draw(turn, 7, (shape[0], 1)) - 1, lower, x)
 
     def _guides(self, turn: Any, walk: Walk, others: Any, chance: float) -> Any:
         """(n, D) for each row, with this chance, a random one of those that are done; or else `others`."""

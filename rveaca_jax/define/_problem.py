@@ -35,6 +35,7 @@ from rveaca_jax.define._traced import TracedModel, traced_model
 Constraints = Callable[..., Any] | Sequence[Callable[..., Any]] | None
 
 MAX_WORKERS = 1024
+_ROUNDING = 5e-5  # of float32, in sums of some hundreds
 _MOST_SIGNED = 32  # equalities of a host function, whose number is not known before it is called
 
 
@@ -179,7 +180,8 @@ def problem(
         )
         own_repair = numpy_repair(functions, space, grid, params, on_error)
         model = PythonModel(functions, n_obj, n_inequalities, grid, executor, on_error, own_repair, n_signed)
-        n_columns, n_equalities, repairing = model.n_constraints, 0, PythonRepair(model)
+        n_columns, repairing = model.n_constraints, PythonRepair(model)
+        n_equalities = functions.n_paired_equalities or len(equals[:1])
     else:
         params = jax.tree.map(as_array, params)
         model, n_obj, n_columns, n_equalities = traced_model(functions, space, params, n_obj, n_inequalities)
@@ -187,7 +189,7 @@ def problem(
             TracedRepair(functions, model.program), space, params, not model.holds_tracers
         )
         n_signed = n_equalities
-    labels = _objectives(labels, n_obj, maximize)
+    labels, is_rounded = _objectives(labels, n_obj, maximize), not host and space.lower.dtype == np.float32
     return Problem(
         space,
         model,
@@ -198,9 +200,10 @@ def problem(
         labels,
         flag("noisy", noisy) or functions.stochastic,
         version=None if version is None else str(version),
-        n_equalities=n_equalities,
+        n_equality_columns=n_equalities,
         n_signed=n_signed,
         equality_tolerance=functions.tolerance,
+        equality_margin=min(functions.tolerance / 2, _ROUNDING) if n_equalities and is_rounded else 0.0,
         stochastic=functions.stochastic,
         computes_constraints=fn is None and n_inequalities is None and n_columns > 0,
     )

@@ -297,7 +297,7 @@ def _needs_walk(functions: Functions, space: Space) -> bool:
 
 
 def _n_trials(space: Space) -> int:
-    return int(np.clip(1024 // space.lower.size, 8, 128))
+    return int(np.clip(256 // space.lower.size, 8, 64))
 
 
 def _settles(xp: Any, box: Box, by_user: Callable[[Any], Any], x: Any) -> Any:

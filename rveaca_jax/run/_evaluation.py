@@ -27,21 +27,22 @@ def repair_points(key: Array, problem: Problem, x: Array) -> Array:
 def as_population(problem: Problem, x: Array, f: Array, g: Array, h: Array | None = None) -> Population:
     """Objectives (n, M) in the user's signs, constraints (n, C) and, if they are known, the signed values of
     the equalities (n, E), as the algorithms take them."""
-    h = jnp.full((len(x), problem.n_equalities), jnp.nan) if h is None else h
+    h = jnp.full((len(x), problem.n_signed), jnp.nan) if h is None else h
     f, g, h = lax.stop_gradient((f.astype(x.dtype), g.astype(x.dtype), h.astype(x.dtype)))
     violation = jnp.maximum(g, 0).sum(axis=1)
+    if margin := problem.equality_margin:
+        doubt = g[:, -problem.n_equality_columns :].max(axis=1) + margin
+        violation = jnp.maximum(violation, jnp.minimum(doubt, margin))
     live = jnp.isfinite(f).all(axis=1) & jnp.isfinite(g).all(axis=1) & jnp.isfinite(violation)
     f = jnp.where(live[:, None], problem.labels.minimised(f), 0)
     kept = (jnp.where(live[:, None], values, 0) if values.shape[1] else None for values in (g, h))
     return Population(x, f, jnp.where(live, violation, 0), live, *kept)
 
 
-def evaluate(problem: Problem, x: Array) -> Population:
-    """Points of the padded space with their values."""
-    f, g, h = problem.signed(with_width(x, problem.n_var))
-    if problem.n_equalities:
-        g = jnp.concatenate([g, jnp.abs(h) - problem.equality_tolerance], axis=1)
-    return as_population(problem, x, f, g, h)
+def evaluate(problem: Problem, x: Array, key: Array | None = None) -> Population:
+    """Points of the padded space with their values. `key` is the one that they came with."""
+    draws = jax.random.fold_in(key, 0) if problem.stochastic and key is not None else None
+    return as_population(problem, x, *problem.values(with_width(x, problem.n_var), draws))
 
 
 def shown_to_algorithm(job: Job, points: Population) -> Population:

@@ -24,7 +24,7 @@ def blank_rows(job: Job, n: int) -> Population:
     """n masked rows."""
     problem, dtype = job.problem, job.problem.lower.dtype
     x, f = jnp.zeros((n, job.width), dtype), jnp.zeros((n, problem.n_obj), dtype)
-    g, h = (jnp.zeros((n, k), dtype) if k else None for k in (problem.n_constraints, problem.n_equalities))
+    g, h = (jnp.zeros((n, k), dtype) if k else None for k in (problem.n_constraints, problem.n_signed))
     return Population(x, f, jnp.zeros(n, dtype), jnp.zeros(n, bool), g, h)
 
 

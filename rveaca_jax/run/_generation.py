@@ -68,8 +68,8 @@ def generation(job: Job, run: RunState) -> RunState:
     keys, n_steps = generation_keys(job, run), job.algorithm.steps(run.state)
 
     def step(run: RunState) -> RunState:
-        run, x, _ = _ask(job, run, keys)
-        return _tell(job, run, keys, evaluate(job.problem, x))
+        run, x, key = _ask(job, run, keys)
+        return _tell(job, run, keys, evaluate(job.problem, x, key))
 
     run = _open(job, run, keys)
     if _is_one(n_steps):

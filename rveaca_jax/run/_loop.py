@@ -26,7 +26,7 @@ def start(job: Job) -> RunState:
     """Evaluate the first population and initialise the algorithm."""
 
     def sample(carry: tuple[Tally, Population]) -> tuple[Tally, Population]:
-        points = evaluate(job.problem, first_points(job, carry[0])[0])
+        points = evaluate(job.problem, *first_points(job, carry[0]))
         return count_points(carry[0], points), points
 
     carry = empty_tally(job), blank_rows(job, job.n_first)

@@ -18,6 +18,8 @@ from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._padding import populations_with_width, with_width
 from rveaca_jax.run._result import History
 
+_SHOWN = "noisy", "n_equality_columns", "n_signed", "equality_margin"
+
 ask = compiled(_generation.next_points)
 ask_first = compiled(_first.first_points)
 empty_history = compiled(_monitor.empty_history)
@@ -38,7 +40,7 @@ def for_algorithm(job: Job) -> Job:
     nameless = Problem(job.padded, None, problem.n_obj, problem.n_constraints)  # type: ignore[arg-type]
     return replace(
         job,
-        problem=replace(nameless, noisy=problem.noisy, n_equalities=problem.n_equalities),
+        problem=replace(nameless, **{name: getattr(problem, name) for name in _SHOWN}),
         given=None if job.given is None else with_width(job.given, job.width),
         known=populations_with_width(job.known, job.width),
     )
@@ -49,14 +51,14 @@ def takes_one_step(job: Job) -> bool:
 
 
 def n_values(problem: Problem) -> int:
-    return problem.n_obj + problem.n_constraints + problem.n_equalities
+    return problem.n_obj + problem.n_constraints + problem.n_signed
 
 
 @compiled
 def evaluate_points(problem: Problem, x: Array, key: Array, repairs: tuple[()] | None) -> tuple[Array, Array]:
     """The points and their values, all minimised. They are repaired first unless `repairs` is None."""
     x = x if repairs is None else _evaluation.repair_points(key, problem, x)
-    rows = _evaluation.evaluate(problem, x)
+    rows = _evaluation.evaluate(problem, x, key)
     values = jnp.concatenate([part for part in (rows.f, rows.g, rows.h) if part is not None], axis=1)
     return x, jnp.where(rows.mask[:, None], values, jnp.nan)
 

@@ -69,7 +69,7 @@ class Stepper:
         If no point has worked yet and the budget allows, it stays a `Tally`, unless `resamples` is False.
         """
         problem = self.job.problem
-        h = np.full((len(x), problem.n_equalities), np.nan) if h is None else h
+        h = np.full((len(x), problem.n_signed), np.nan) if h is None else h
         values = np.concatenate([problem.labels.minimised(np.asarray(f)), g, h], axis=1)
         with np.errstate(over="ignore"):
             x, values = (np.asarray(part, problem.lower.dtype) for part in (x, values))
