@@ -8,14 +8,13 @@ rveaca tell. Rows that have not been told come first on the next sheet, so askin
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 from rveaca_jax import algorithms
 from rveaca_jax.cli._run import FEW_EVALUATIONS, first_sample_size, parsed_settings
 from rveaca_jax.core import known_name, whole_number
 from rveaca_jax.files import names_a_file
-from rveaca_jax.folders import Lab, LabPlan, is_lab, load_problem
+from rveaca_jax.host import LabPlan, load_problem, open_lab
 
 DEFAULT_COUNT, DEFAULT_BUDGET = 6, 100
 
@@ -44,10 +43,10 @@ def execute(args: argparse.Namespace) -> int:
     if is_named != (args.out is not None):
         raise ValueError("Give either file.py:name with --out DIR, or the folder of a lab alone.")
     folder = Path(args.out or args.problem).expanduser()
-    plan = _plan(args, None if is_named and not is_lab(folder) else LabPlan.stored_in(folder))
-    lab = Lab(folder, replace(plan, source=args.problem) if is_named else plan, args.initial)
-    sheet, n_before = Path(args.sheet or folder / "todo.csv").expanduser(), lab.ledger.end
-    ids = lab.ask(sheet)
+    sheet = Path(args.sheet or folder / "todo.csv").expanduser()
+    with open_lab(folder, lambda old: _plan(args, old), args.initial, may_be_new=is_named) as lab:
+        plan, n_before = lab.plan, lab.ledger.end
+        ids = lab.ask(sheet)
     print(
         f"{plan.algorithm} on {lab.problem.name}: {lab.ledger.n_evals} of {plan.max_evals} experiments told."
     )
@@ -75,4 +74,5 @@ def _plan(args: argparse.Namespace, old: LabPlan | None) -> LabPlan:
     if not settings and name == FEW_EVALUATIONS:
         settings = {"pop_size": first_sample_size(load_problem(old.source), max_evals), "batch_size": 1}
     settings = (settings or {"pop_size": min(20, max_evals // 2)}) | parsed_settings(args)
-    return LabPlan(old.source, name, settings, max_evals, count, old.seed if args.seed is None else args.seed)
+    source = args.problem if args.out else old.source
+    return LabPlan(source, name, settings, max_evals, count, old.seed if args.seed is None else args.seed)

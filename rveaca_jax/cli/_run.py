@@ -24,11 +24,13 @@ import jax
 import numpy as np
 
 from rveaca_jax import algorithms, problems
+from rveaca_jax.cli._run_folder import Plan, RunFolder, earlier_run
 from rveaca_jax.cli._run_report import heading, score_lines
+from rveaca_jax.cli._run_seeds import save_picture, save_runs, solve_seeds
 from rveaca_jax.cli._score import reference_front
 from rveaca_jax.core import Problem, known_name, whole_number
 from rveaca_jax.files import names_a_file
-from rveaca_jax.folders import Plan, RunFolder, earlier_run, load_problem, save_picture, save_runs, solved
+from rveaca_jax.host import load_problem
 from rveaca_jax.kernels import usable_cores
 from rveaca_jax.run import checked_algorithm, starting_values
 
@@ -60,13 +62,13 @@ def execute(args: argparse.Namespace) -> int:
         jax.config.update("jax_enable_x64", True)
     workers = None if args.workers is None else whole_number("--workers", args.workers, 1)
     plan, remark = _plan(args)
-    initial = starting_values(args.initial, plan.problem)[0]
+    initial = (rows := starting_values(args.initial, plan.problem)) and rows.x
     with RunFolder(args.out, plan, args.overwrite) as folder:
         print(heading(plan) + remark, flush=True)
         # The picture's imports fit into the wait for the compiler.
         threading.Thread(target=importlib.import_module, args=["matplotlib.figure"]).start()
         began = time.perf_counter()
-        runs = solved(plan, initial, workers, folder, _progress_bar)
+        runs = solve_seeds(plan, initial, workers, folder, _progress_bar)
         seconds = time.perf_counter() - began
         if not runs.mask.any():
             raise ValueError(f"No evaluation of {plan.problem.name} gave finite values; check its function.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rveaca_jax.folders import Plan
+from rveaca_jax.cli._run_folder import Plan
 from rveaca_jax.indicators import INDICATORS
 from rveaca_jax.problems import paper_budget, published_cell
 from rveaca_jax.run import aligned, printable

@@ -2,15 +2,15 @@
 
   rveaca tell lab filled.xlsx
 
-Rows are matched by id, and columns by name. Leave a row's values empty until it is done, and write "failed"
-if it cannot be. If other settings were used than those asked for, write them over the old ones. A sheet with
-a fault changes nothing.
+Rows are matched by id, and columns by name; other columns are kept as notes. Leave a value empty until it is
+known, and write "failed" if it cannot be. If other settings were used than those asked for, write them over
+the old ones. A row without an id is an experiment of your own. A sheet with a fault changes nothing.
 """
 
 import argparse
 from pathlib import Path
 
-from rveaca_jax.folders import Lab, LabPlan
+from rveaca_jax.host import open_lab
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,15 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     folder = Path(args.lab).expanduser()
-    lab = Lab(folder, LabPlan.stored_in(folder))
-    receipt = lab.tell(args.sheet, args.correct, args.decimal)
-    if not (receipt.new or receipt.corrected):
+    with open_lab(folder) as lab:
+        receipt = lab.tell(args.sheet, args.correct, args.decimal)
+    if not (receipt.new or receipt.corrected or receipt.noted):
         print(f"Nothing new in {args.sheet}.")
     lines = {
         "Told": receipt.new,
         "Corrected": receipt.corrected,
+        "Noted": receipt.noted,
+        "Added as your own": receipt.added,
+        "Partly known": receipt.partial,
         "Failed": receipt.failed,
         "With other settings": receipt.moved,
+        "Outside the limits, so never a solution": receipt.outside,
         "Told before": receipt.repeated,
         "Still waiting": lab.ledger.waiting().tolist(),
     }

@@ -3,6 +3,17 @@
 from rveaca_jax.files._atomic import write_atomically
 from rveaca_jax.files._csv import csv_bytes, from_text_cell, table_bytes
 from rveaca_jax.files._designs import Designs, designs_of_table, read_designs
+from rveaca_jax.files._experiments import (
+    EVALUATIONS_FILE,
+    ORIGINS,
+    STATES,
+    Names,
+    Rows,
+    are_same,
+    failure_reasons,
+    read_rows,
+    read_sheet,
+)
 from rveaca_jax.files._frames import designs_of_frame, frame_of, roles_of_frame
 from rveaca_jax.files._fronts import fronts_of, read_fronts, read_points, read_reference
 from rveaca_jax.files._mat import is_mat, mat_variables

@@ -1,9 +1,19 @@
-"""All of a run that touches the host: chunks, workers, checkpoints, ask and tell."""
+"""All of a run that touches the host: the ledger, the session that asks and tells, its store, and labs."""
 
+from rveaca_jax.host import legacy
 from rveaca_jax.host._ask_tell import AskTell
-from rveaca_jax.host._checkpoint import saved_algorithm
+from rveaca_jax.host._folder import (
+    checkpoint_in,
+    designs_in,
+    file_of,
+    load_problem,
+    run_ledgers,
+    seen_from,
+    settings_bytes,
+)
 from rveaca_jax.host._identity import RefusedCheckpointError
+from rveaca_jax.host._lab import LabPlan, is_lab, open_lab
 from rveaca_jax.host._many import batches_of_runs, minimize_many, stackable
 from rveaca_jax.host._minimize import minimize
-from rveaca_jax.host._session import Receipt, Session
-from rveaca_jax.host._sheet import Names, read_sheet
+from rveaca_jax.host._session import Session
+from rveaca_jax.host._tables import evaluation_files

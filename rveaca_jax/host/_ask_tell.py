@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import Algorithm, Problem, flag, suggests_options
-from rveaca_jax.files import FilePath, Table, table_of_frame
+from rveaca_jax.files import FilePath, Names, Table, read_sheet, table_of_frame
 from rveaca_jax.host._session import Session
-from rveaca_jax.host._sheet import Names, columns_of, read_sheet
-from rveaca_jax.run import Options, Result, checked_values, is_total_violation, make_job
+from rveaca_jax.host._tables import sheet, table
+from rveaca_jax.run import Options, Result, checked_values, is_total_violation, with_computed_constraints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +36,7 @@ class AskTell:
         patience: stop if so many generations gain no more than `tolerance`.
         tolerance: that gain, in units of the objectives' ranges.
         checkpoint: a file in which every `ask` and `tell` is saved, so that they may happen in different
-            processes. An object whose file has been changed by another refuses to write.
+            processes, also at the same time.
 
     Examples:
         >>> run = rv.AskTell(0, rv.problem(None, [0, 0], [1, 1], n_obj=2), rv.rvea(6), max_evals=12)
@@ -62,13 +62,13 @@ class AskTell:
         tolerance: float = 1e-3,
         checkpoint: FilePath | None = None,
     ) -> None:
-        job = make_job(key, problem, algorithm, max_evals, Options.among(locals()))
-        session = self._session = Session(job, initial, checkpoint)
+        self._session = session = Session(
+            key, problem, algorithm, max_evals, Options.among(locals()), checkpoint
+        )
+        self._asked: np.ndarray | None = None
         self._has_told = False
-        if session.store and session.is_resumed:
-            session.store.announce(session.batches.position)
-        elif session.store:
-            session.save()
+        if session.is_resumed:
+            session.checkpoint.announce(session.job, session.ledger.n_evals)
 
     @property
     def done(self) -> bool:
@@ -81,8 +81,8 @@ class AskTell:
         Returns:
             (n, D) in float64; a categorical variable holds the index of its label.
         """
-        ids, ledger = self._asked(self._session.batches.ask), self._session.ledger
-        return ledger.x[ids - ledger.first]
+        self._asked, ledger = self._ask(None, rounds=False), self._session.ledger
+        return ledger.x[ledger.rows(self._asked)]
 
     def ask_frame(self, count: int | None = None) -> "pd.DataFrame":
         """The points to evaluate, as a table to fill in and tell.
@@ -97,14 +97,12 @@ class AskTell:
         """
         import pandas as pd
 
-        names, sheet = Names.of(self._session.problem), {}
-
-        def ask() -> np.ndarray:
-            sheet.update(self._session.sheet(count))
-            return sheet[names.id]
-
-        self._asked(ask)
-        return pd.DataFrame(sheet).astype(dict.fromkeys(names.objectives + names.constraints, float))
+        ids, problem = self._ask(count, rounds=True), self._session.problem
+        frame, names = (
+            pd.DataFrame(sheet(self._session.ledger, ids, not problem.computes_constraints)),
+            Names.of(problem),
+        )
+        return frame.astype({name: float for name in names.objectives + names.constraints if name in frame})
 
     def tell(self, f: Any, g: Any = None, *, correct: bool = False) -> None:
         """Give the values of points that were asked for. If anything is refused, nothing is stored.
@@ -112,29 +110,27 @@ class AskTell:
         Args:
             f: objectives (n, M) of all waiting points in the order asked, with NaN for a failed point; a
                 DataFrame's columns are matched by name. Or a table from `ask_frame`, as a DataFrame or a .csv
-                or .xlsx file, whose rows are matched by `id`: a row without values goes on waiting, and
-                changed variables are the settings that were really used. Telling a table twice changes
-                nothing.
+                or .xlsx file, whose rows are matched by `id`: a row waits until it has all its values,
+                changed variables are the settings that were really used, other columns are notes, and a row
+                without an id is an experiment of your own. Telling a table twice changes nothing.
             g: constraints (n, C), or (n,) total violations, unless the table has them.
             correct: let a table replace what was told for its ids before.
         """
-        session = self._session
-        if session.store:
-            session.store.check_unchanged()
-        table = _as_table(f, session.problem)
-        if table and (
-            isinstance(f, str | os.PathLike)
-            or Names.of(session.problem).id in columns_of(table, session.problem)
-        ):
-            if g is not None:
-                raise ValueError("A table with ids holds the constraints too, as g1, g2, ...; leave out g.")
-            session.enter(table, flag("correct", correct))
-        elif correct:
-            raise ValueError("A correction needs a table with the column id, as ask_frame gives it.")
-        else:
-            self._tell_in_order(f, g, table)
-        self._has_told = True
-        self._save()
+        session, problem = self._session, self._session.problem
+        table = _as_table(f, problem)
+        has_ids = table and (
+            isinstance(f, str | os.PathLike) or (names := Names.of(problem)).id in names.columns_in(table)
+        )
+        with session.turn():
+            if table and has_ids:
+                if g is not None:
+                    raise ValueError("A table with ids has the constraints as g1, g2, ...; leave out g.")
+                session.record(session.read_sheet(table, flag("correct", correct))[0])
+            elif correct:
+                raise ValueError("A correction needs a table with the column id, as ask_frame gives it.")
+            else:
+                self._tell_in_order(f, g, table)
+        self._asked, self._has_told = None, True
 
     def result(self) -> Result:
         """The solutions so far.
@@ -145,55 +141,71 @@ class AskTell:
         """
         return replace(self._session.result(), state=None)
 
-    def _asked(self, ask: Callable[[], np.ndarray]) -> np.ndarray:
-        session, end = self._session, self._session.ledger.end
-        if session.store:
-            session.store.check_unchanged()
-        if not len(ids := ask()):
-            raise ValueError("The run is over; check `done` before asking, and take its result().")
-        if session.ledger.end > end:
-            self._save()
+    def to_frame(self) -> "pd.DataFrame":
+        """The whole record: every row that was asked for, told or given as `initial`.
+
+        Returns:
+            The columns of `result().to_frame()`, with `id`, the reason under `failed`, `state` (waiting,
+            partly known, done or failed), `origin` and your notes. Settled starting rows have ids below 0.
+        """
+        import pandas as pd
+
+        with self._session.turn():
+            ledger = self._session.ledger
+            return pd.DataFrame(table([ledger], [np.arange(len(ledger))])[0])
+
+    def _ask(self, count: int | None, rounds: bool) -> np.ndarray:
+        with self._session.turn():
+            if not len(ids := self._session.ask(count, rounds)):
+                raise ValueError("The run is over; check `done` before asking, and take its result().")
+            if self._session.checkpoint.is_due:
+                self._session.save()
         return ids
 
     def _tell_in_order(self, f: Any, g: Any, table: Table | None) -> None:
-        problem, ledger = self._session.problem, self._session.ledger
+        session, problem, ledger = self._session, self._session.problem, self._session.ledger
+        ids = ledger.waiting()
+        if self._asked is not None and not np.array_equal(ids, self._asked):
+            raise ValueError(
+                "The checkpoint has changed since these points were asked for; ask() for those that wait "
+                "now, or tell a table with ids, from ask_frame()."
+            )
         # Points follow from the key, so a first batch, or a replay without a checkpoint, needs no ask.
-        unasked = not len(ledger.waiting())
-        if (
-            unasked
-            and not self.done
-            and (self._session.store is None or self._session.batches.position.n_evals == 0)
-        ):
-            self._session.batches.ask()
-        if not len(ids := ledger.waiting()):
+        if is_unasked := not session.has_asked or (session.checkpoint.store is None and not len(ids)):
+            ids = session.ask()
+        if not len(ids):
             raise ValueError(
                 "The run is over; take its result()."
                 if self.done
                 else "No points are waiting for values: all that were asked for have been told. Call ask() "
                 "first."
             )
+        x = ledger.x[ledger.rows(ids)]
         if table and table.names:
-            f, g = _by_name(table, f, g, problem, ledger.x[ids - ledger.first])
+            f, g = _by_name(table, f, g, problem, x)
         if hasattr(g, "columns") and {*Names.of(problem).constraints} == {*g.columns}:
             g = g[list(Names.of(problem).constraints)]
-        values = np.concatenate(checked_values(problem, len(ids), f, g), axis=1)
-        earlier = ledger.values[ledger.told][-len(ids) :]
-        failed = ~np.isfinite(values).all(axis=1)
-        if (
-            (unasked or (self._session.is_resumed and not self._has_told))
-            and len(np.unique(values[~failed], axis=0)) > 1
-            and np.array_equal(np.where(failed[:, None], np.nan, values), earlier, equal_nan=True)
-            and not np.array_equal(ledger.x[ids - ledger.first], ledger.x[ledger.told][-len(ids) :])
-        ):
-            raise ValueError(
-                "These are the very values that were told for the previous batch, so they are not stored "
-                "again. If the new points really gave them, tell them with their ids, from ask_frame()."
+        g = np.zeros((len(x), problem.n_constraints)) if problem.computes_constraints else g
+        values = with_computed_constraints(
+            problem, x, np.concatenate(checked_values(problem, len(x), f, g), axis=1)
+        )
+        if is_unasked or (session.is_resumed and not self._has_told):
+            earlier, worked = (
+                np.flatnonzero(ledger.settled & (ledger.id >= 0))[-len(x) :],
+                np.isfinite(values).all(axis=1),
             )
-        ledger.tell(ids, values, summed=g is not None and is_total_violation(problem, g, len(ids)))
-
-    def _save(self) -> None:
-        if self._session.store:
-            self._session.store.save_or_warn(self._session.batches.position)
+            if (
+                len(earlier) == len(x)
+                and len(np.unique(values[worked], axis=0)) > 1
+                and np.array_equal(values[worked], ledger.values[earlier][worked])
+                and not np.array_equal(x, ledger.x[earlier])
+            ):
+                raise ValueError(
+                    "These are the very values that were told for the previous batch, so they are not stored "
+                    "again. If the new points really gave them, tell them with their ids, from ask_frame()."
+                )
+        is_summed = g is not None and is_total_violation(problem, g, len(x))
+        session.tell(ids, values, **{"summed": True} if is_summed else {})
 
 
 def _as_table(f: Any, problem: Problem) -> Table | None:
@@ -208,7 +220,7 @@ def _as_table(f: Any, problem: Problem) -> Table | None:
 
 def _by_name(table: Table, f: Any, g: Any, problem: Problem, asked: np.ndarray) -> tuple[Any, Any]:
     """The objectives and constraints of a table that has names but no ids."""
-    names, columns = Names.of(problem), columns_of(table, problem)
+    names, columns = Names.of(problem), Names.of(problem).columns_in(table)
     if not columns and not problem.labels.objectives:  # no name is at odds with the problem's
         return f, g
     present = [i for i, name in enumerate(names.variables) if name in columns]
@@ -226,7 +238,7 @@ def _by_name(table: Table, f: Any, g: Any, problem: Problem, asked: np.ndarray) 
         others = [name for name in names.all if name not in wanted]
         return table.numbers(table.require(wanted, others), allow_missing=True)
 
-    if g is None and names.constraints:
+    if g is None and names.constraints and not problem.computes_constraints:
         is_summed = names.violation in columns and not {*names.constraints} <= {*columns}
         g = numbers((names.violation,) if is_summed else names.constraints)
     return numbers(names.objectives), g

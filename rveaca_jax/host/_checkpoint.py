@@ -1,235 +1,229 @@
-"""Checkpoints: a NumPy .npz archive with the run's arrays and a JSON header. Nothing is pickled."""
+"""A run on disk: which run it is, its ledger, and where its algorithm stands."""
 
 import contextlib
-import hashlib
-import io
-import json
+import itertools
 import math
 import sys
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rveaca_jax.core import Problem
 from rveaca_jax.files import FilePath, write_atomically
-from rveaca_jax.host import _format_1 as format_1
-from rveaca_jax.host._batches import searching
-from rveaca_jax.host._chunks import Position
 from rveaca_jax.host._identity import (
     RefusedCheckpointError,
-    another_problem,
-    check_changed_function,
-    differ,
-    function_of,
+    Settings,
+    differences,
+    in_words,
+    probe,
+    probes_agree,
+    problem_settings,
+    revision_of,
+    run_settings,
 )
-from rveaca_jax.host._journal import Journal
-from rveaca_jax.host._ledger import Ledger
-from rveaca_jax.host._settings import changed_settings, probe, probes_agree, settings_of
-from rveaca_jax.host._stored_state import named_arrays, restored_run
-from rveaca_jax.run import Job, RunState, Status, without_model
+from rveaca_jax.host._ledger import Change, Heading, Ledger
+from rveaca_jax.host._state import SavedState
+from rveaca_jax.host._store import DamagedRecordError, Entry, Store
+from rveaca_jax.host._tables import evaluation_files
+from rveaca_jax.run import Job
 
-FORMAT = 2
-_LEAST_PAUSE = 0.2
-_PAUSE_PER_SAVING_TIME = 20
+_LEAST_PAUSE, _PAUSE_PER_SAVING_TIME = 0.2, 20
+_LEAST_WASTE, _WASTE_PER_ENTRY = 50_000, 200  # in bytes; a line takes about as long to read as 200 more
 
 
 class Checkpoint:
-    """One job's checkpoint file, and its journal."""
+    """The entries of a store, of three kinds. The last "run" and "state" count, and all "rows" in turn.
 
-    def __init__(self, path: FilePath, job: Job) -> None:
-        if not isinstance(path, str) and not hasattr(path, "__fspath__"):
-            raise ValueError(f"checkpoint must be the path of a file, not {path!r:.60}.")
-        self._shown = Path(path).expanduser()
-        self._path, self._job = self._shown.resolve(), job  # a simulator may change the working folder
-        self._header: dict[str, Any] = {
-            "format": FORMAT,
-            "max_evals": int(job.max_evals),
-            "settings": settings_of(job),
-            "probe": None if job.problem.host else np.asarray(probe(job.problem)).tolist(),
-            "function": function_of(job.problem),
-        }
-        self._journal, self._journal_works = Journal(self._path), True
-        self._stamp: str | None = None
-        self._signature: tuple[int, ...] = ()
-        self._next_save, self._has_warned, self._is_unchecked = -math.inf, False, False
+    Attributes:
+        run: which run it is: its settings, budget and function. Empty while there is no file.
+        ledger: None for a JAX problem under `minimize`, which has only its state.
+        state: None if none was saved, or if rows have been corrected since.
+        n_edits: rises whenever an algorithm that has learned from the ledger must start over.
+        is_behind: whether the file lacks something, so that the next write replaces it.
+        forgives: whether a write that fails only warns, and is made up for later.
+    """
 
-    def save(self, position: Position, broke: bool = False) -> None:
-        """Write the file. `broke` says that the run ends with an error or Ctrl-C."""
-        began = time.monotonic()
-        header = self._header | {"started": isinstance(position.run, RunState), "broke": broke}
-        arrays: dict[str, Any] = named_arrays(position.run)
-        if position.ledger is not None:
-            header["ledger"], rows = position.ledger.stored()
-            arrays |= rows | {"offset": position.offset}
-        archive = io.BytesIO()
-        np.savez(archive, header=np.array(json.dumps(header)), **arrays)
-        stamp = _stamp(archive.getvalue())
+    def __init__(self, path: FilePath | None) -> None:
+        self.store = None if path is None else Store(path)
+        self.n_edits, self.forgives = 0, False
+        self._next_save = self._next_sync = -math.inf
+        self._has_warned = False
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all that was read. The next write replaces the file."""
+        self.run: dict[str, Any] = {}
+        self.ledger: Ledger | None = None
+        self.state: SavedState | None = None
+        self.n_edits, self._waste, self.is_behind = self.n_edits + 1, 0, True
+
+    def turn(self) -> Any:
+        return contextlib.nullcontext() if self.store is None else self.store.turn()
+
+    def read(self) -> None:
+        """Take in what others have written since."""
+        if self.store is None:
+            return
         try:
-            if stamp != self.check_unchanged():
-                write_atomically(self._path, archive.getvalue(), just_before=self.check_unchanged)
-            self._stamp, self._signature = stamp, _signature(self._path)
-            self._journal.restart(stamp, 0 if position.ledger is None else position.ledger.end)
-            self._journal_works, self._has_warned = True, False
-        finally:
-            now = time.monotonic()
-            self._next_save = now + max(_LEAST_PAUSE, _PAUSE_PER_SAVING_TIME * (now - began))
+            for entry in self.store.read():
+                self.take(entry)
+                self.is_behind = False
+        except DamagedRecordError:
+            raise DamagedRecordError(self._damage()) from None
 
-    def save_or_warn(self, position: Position, broke: bool = False) -> None:
-        """A full disk is no reason to give up the run in memory."""
-        try:
-            self.save(position, broke)
-        except OSError as error:
-            self._warn(error)
+    def take(self, entry: Entry) -> None:
+        self._waste += _WASTE_PER_ENTRY
+        if "anew" in entry:
+            self.clear()
+        if "run" in entry:
+            self.run = entry["run"]
+        if "heading" in entry:
+            self.ledger = Ledger(Heading.from_json(entry["heading"]))
+            self.ledger.forgotten = tuple(entry["forgotten"])
+        if "rows" in entry and self.ledger is not None and self.ledger.enter(entry["rows"]):
+            self.state, self.n_edits = None, self.n_edits + 1
+        if "state" in entry:
+            self._waste += len(self.state.archive) if self.state else 0
+            self.state = SavedState(**entry["state"])
 
-    def save_if_due(self, position: Position) -> None:
-        """Save as often as that takes under a twentieth of the time."""
-        if time.monotonic() >= self._next_save:
-            self.save_or_warn(position)
-
-    def note(self, position: Position, ids: np.ndarray) -> None:
-        """Make these answers durable."""
-        assert position.ledger is not None
-        if self._journal_works:
-            try:
-                if self._signature != _signature(self._path):
-                    self.check_unchanged()
-                return self._journal.append(position.ledger, ids)
-            except OSError as error:
-                self._journal_works = False  # it may end in a torn line
-                self._warn(error)
-        return self.save_if_due(position)
-
-    def check_unchanged(self) -> str | None:
-        """The stamp of the file, if there is one; an error if someone else has written it."""
-        try:
-            stamp = _stamp(self._path.read_bytes())
-        except FileNotFoundError:
-            return None
-        if stamp != self._stamp:
-            raise ValueError(
-                f"{self._shown} has changed since this run last read or wrote it, so it is left as it is; "
-                "open the run from it again, or give each run its own checkpoint."
+    def check_problem(self, problem: Problem, initial: Any) -> None:
+        """Refuse a file of another problem, or with other starting rows. A ledger has those itself."""
+        if not self.run:
+            return
+        changes = differences(Settings(self.run["problem"]), problem_settings(problem))
+        if any(change.startswith(("lower", "upper")) for change in changes):
+            changes = [change for change in changes if not change.startswith("exact bounds")]
+        if initial is not None or self.ledger is None:
+            changes += differences(
+                *(Settings({"initial": own}) for own in (self.run["initial"], in_words(initial)))
             )
-        return stamp
+        if None not in (versions := (self.run["version"], problem.version)) and len({*versions}) > 1:
+            changes.append("version was {}, is now {}".format(*versions))
+        self.refuse(changes)
 
-    def load(self, in_batches: bool, evaluates: bool = True) -> Position | None:
-        """The saved position. None if there is no file yet, or if a run that `evaluates` had no success."""
-        if not self._path.exists():
-            return None
-        data = self._path.read_bytes()
-        self._stamp = _stamp(data)
-        header, arrays = self._checked(data)
-        try:
-            position = self._position(header, arrays, in_batches)
-        except KeyError as error:
-            name = error.args[0]
-            cause = "record function" if name.startswith(".history") else "version of the algorithm"
-            raise ValueError(
-                f"{self._shown} was saved with another {cause} (see {name}); restore it."
-            ) from error
-        ledger, old, new = position.ledger, header.get("function"), self._header["function"]
-        has_record = not evaluates and ledger is not None and ledger.first == 0
-        if header["started"] and position.run.status == Status.ALL_FAILED and not has_record:
-            return None
-        if ledger is not None and old and new and differ(old, new):
-            if evaluates and ledger.first == 0 and not ledger.worked.any():
-                return None
-            if evaluates:
-                check_changed_function(self._shown, old, new, header["broke"], self._job.problem, ledger)
-            elif old["source"] != new["source"]:
-                raise another_problem(self._shown, old, new)
-        self._is_unchecked = evaluates and new is not None and old is None
-        self._header["function"] = new or old
-        return position
+    def check_job(self, job: Job) -> dict[str, Any]:
+        """Refuse a file with other settings, and return the job's description for `run`."""
+        problem, old, settings = job.problem, self.run, run_settings(job)
+        revision, values = revision_of(job.algorithm, problem), self.store and probe(problem)
+        if old:
+            is_revised = old["revision"] != revision
+            changes = differences(Settings(old["settings"], tuple(old["defaults"])), settings, is_revised)
+            if old["max_evals"] > job.max_evals:
+                changes.append(f"max_evals was {old['max_evals']} and can only grow, is now {job.max_evals}")
+            if not changes and problem.version is None and not probes_agree(old["probe"], values):
+                changes.append("the problem's function gives other values")
+            self.refuse(changes)
+        return old | {
+            "name": problem.name,
+            "version": problem.version,
+            "max_evals": int(job.max_evals),
+            "problem": problem_settings(problem).values,
+            "settings": settings.values,
+            "defaults": list(settings.defaults),
+            "revision": revision,
+            "probe": old.get("probe") if old.get("probe") and problem.version is None else values,
+        }
 
-    def announce(self, position: Position) -> None:
+    def refuse(self, changes: list[str]) -> None:
+        if changes and self.store:
+            raise RefusedCheckpointError(
+                f"{self.store.shown} was saved with other settings ({'; '.join(changes)}); restore them, or "
+                "give this run another checkpoint (with the command, another --out)."
+            )
+
+    def announce(self, job: Job, n_evals: int, remark: str = "") -> None:
         from tqdm import tqdm
 
-        job = self._job
-        doubt = " The file does not say which function gave them; make sure that it was this one."
+        assert self.store is not None
         tqdm.write(  # on a line of its own, even under a progress bar
-            f"Resuming {job.algorithm.name} on {job.problem.name} from {self._shown}: {position.n_evals:,} "
-            f"of {int(job.max_evals):,} evaluations are done.{doubt * self._is_unchecked}",
+            f"Resuming {job.algorithm.name} on {job.problem.name} from {self.store.shown}: {n_evals:,} of "
+            f"{int(job.max_evals):,} evaluations are done.{remark}",
             file=sys.stderr,
         )
 
-    def _checked(self, data: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def begin(self, run: dict[str, Any]) -> None:
+        """Store which run it is. So a path that cannot be written is found before any work is done."""
+        if self.is_behind or in_words(run) != in_words(self.run):
+            self._write({"run": run})
+
+    def record(self, change: Change) -> None:
+        """Store a change to the ledger and make it, or raise and do neither."""
+        self._write({"rows": change}, syncs=not self.forgives or time.monotonic() >= self._next_sync)
+
+    @property
+    def is_due(self) -> bool:
+        """The state is saved as often as that takes under a twentieth of the time."""
+        return self.store is not None and time.monotonic() >= self._next_save
+
+    def save(self, job: Job, run: Any, offset: Any = None) -> None:
+        """Store where the algorithm stands. A full disk is no reason to give up the run in memory."""
+        if self.store is None:
+            return
+        began, state = time.monotonic(), SavedState.of(job, run, offset)
+        self.is_behind |= self._waste > max(self.store.size / 2, _LEAST_WASTE)
         try:
-            with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-                arrays = dict(archive)
-            header = json.loads(arrays.pop("header").item())
-            changes = None if header["format"] > FORMAT else self._changes(header)
-        except Exception as error:
-            raise ValueError(
-                f"{self._shown} is damaged or is not a checkpoint; give another path."
-            ) from error
-        if changes is None:
-            raise ValueError(
-                f"{self._shown} has the newer checkpoint format {header['format']}; upgrade rveaca-jax."
-            )
-        if changes:
-            raise RefusedCheckpointError(
-                f"{self._shown} was saved with other settings ({'; '.join(changes)}); restore them, "
-                "or delete it to start afresh."
-            )
-        return header, arrays
+            if state != self.state or self.is_behind:
+                self._write({"state": state._asdict()})
+        except OSError as error:
+            self._warn(error)
+        now = time.monotonic()
+        self._next_save = now + max(_LEAST_PAUSE, _PAUSE_PER_SAVING_TIME * (now - began))
 
-    def _changes(self, saved: dict[str, Any]) -> list[str]:
-        old = format_1.chosen_settings(saved["settings"]) if saved["format"] == 1 else saved["settings"]
-        changes = changed_settings(old, self._job, self._header["settings"])
-        if saved["max_evals"] > self._header["max_evals"]:
-            changes.append(
-                f"max_evals was {saved['max_evals']} and can only grow, is now {self._job.max_evals}"
-            )
-        if not changes and not probes_agree(saved["probe"], self._header["probe"]):
-            changes.append("the problem's function gives other values")
-        return changes
+    def _write(self, entry: Entry, syncs: bool = True) -> None:
+        if self.store and (syncs or not self.is_behind):
+            try:
+                if self.is_behind:
+                    self.store.replace(itertools.chain(self._entries(entry), [entry]))
+                    self.is_behind, self._has_warned, self._waste = False, False, 0
+                    self.state = None if "state" in entry else self.state
+                else:
+                    self.store.append(entry, syncs)
+            except OSError as error:
+                if not self.forgives:
+                    raise
+                self.is_behind = True
+                self._warn(error)
+            if syncs:
+                self._next_sync = time.monotonic() + _LEAST_PAUSE
+        self.take(entry)
 
-    def _position(self, header: dict[str, Any], arrays: dict[str, np.ndarray], in_batches: bool) -> Position:
-        problem, started = self._job.problem, header["started"]
-        job = searching(self._job) if in_batches else without_model(self._job)
-        answers, offset = arrays.pop("answers", None), arrays.pop("offset", np.zeros(problem.n_obj))
-        ledger = Ledger.restored(problem, header["ledger"], arrays) if "ledger" in header else None
-        if not in_batches and (offset.any() or not started):
-            raise ValueError(f"{self._shown} was saved by rv.AskTell; go on with that.")
-        log = format_1.take_log(arrays) if in_batches else {}
-        if header["format"] == 1 and started:
-            arrays = format_1.with_todays_state(job, arrays)
-        run = restored_run(job, started, arrays)
-        if not in_batches:
-            return Position(run)
-        if ledger is None:
-            ledger = format_1.ledger_of(job, run, log)
-        if answers is not None:
-            format_1.enter_open_batch(self._job, header["max_evals"], run, answers, ledger)
-        assert self._stamp is not None
-        self._journal.replay(self._stamp, ledger)
-        return Position(run, False, ledger, offset)
+    def _entries(self, but: Entry) -> Any:
+        """All that the file is to hold, in as few entries as can be."""
+        yield {"run": but.get("run", self.run)}
+        if self.ledger is not None:
+            yield {"heading": self.ledger.heading.as_json(), "forgotten": self.ledger.forgotten}
+            yield from ({"rows": change} for change in self.ledger.changes())
+        if self.state and "state" not in but:
+            yield {"state": self.state._asdict()}
 
     def _warn(self, error: OSError) -> None:
-        if not self._has_warned:
+        if self.store and not self._has_warned:
             self._has_warned = True
             warnings.warn(
-                f"{self._shown} could not be saved ({error.strerror or error}). The run goes on in memory "
-                "and will try again; until then, ending this process loses the latest evaluations.",
+                f"{self.store.shown} could not be saved ({error.strerror or error}). The run goes on in "
+                "memory and will try again; until then, ending this process loses the latest evaluations.",
                 stacklevel=2,
             )
 
-
-def saved_algorithm(path: Path) -> str | None:
-    """The name of a checkpoint's algorithm; None if there is no such file to read."""
-    with contextlib.suppress(Exception), np.load(path, allow_pickle=False) as archive:
-        return str(json.loads(archive["header"].item())["settings"]["algorithm"])
-    return None
-
-
-def _signature(path: Path) -> tuple[int, ...]:
-    """Changes whenever the content does, and is quicker to get."""
-    status = path.stat()
-    return status.st_ino, status.st_mtime_ns, status.st_size
-
-
-def _stamp(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+    def _damage(self) -> str:
+        """What to do about it. The rows that can still be read go into a table beside the file."""
+        assert self.store is not None
+        rescue = Checkpoint(None)
+        for entry in self.store.salvage():
+            rows, ledger = entry.get("rows"), rescue.ledger
+            if rows and ledger is not None:  # the line that gave a row its point may be the damaged one
+                ids = np.array(rows["id"])
+                is_new = ("x" in rows) & (ids > ledger.id.max(initial=ids.min() - 1))
+                entry = entry if (is_new | np.isin(ids, ledger.id)).all() else {}
+            rescue.take(entry)
+        if not rescue.ledger or not rescue.ledger.settled.any():
+            return f"{self.store.shown} is damaged or is not a checkpoint; restore it, or give another path."
+        name = f"{self.store.shown.name}.rescued.csv"
+        for file, data in evaluation_files([rescue.ledger], name=name).items():
+            write_atomically(self.store.path.with_name(file), data)
+        return (
+            f"{self.store.shown} is damaged. The {rescue.ledger.settled.sum():,} evaluations that can be "
+            f"read are now in {name} beside it; give that as initial= to a run with another checkpoint."
+        )

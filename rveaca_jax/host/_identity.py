@@ -1,74 +1,246 @@
-"""Whether the function in hand is the one whose values a checkpoint holds."""
+"""Whether two runs are the same: their settings in words, and their function by the values that it gives."""
 
+import ast
+import contextlib
+import dataclasses
+import functools
 import hashlib
-import warnings
-from collections.abc import Mapping
-from pathlib import Path
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from rveaca_jax.core import HostModel, Problem
-from rveaca_jax.define import fingerprint, origin
-from rveaca_jax.host._ledger import Ledger
+from rveaca_jax import algorithms
+from rveaca_jax.core import Algorithm, Problem
+from rveaca_jax.kernels import compiled
+from rveaca_jax.run import Job, exact_bounds
 
-_CONTENT = ("code", "data", "params")
+UNSET, UNKNOWN, SOMETHING = "unset", "unknown", "set"
+"""The last two stand where an older format has nothing that can be compared."""
+
+_PROBES = 16
+_DEEPEST = 8
 
 
 class RefusedCheckpointError(ValueError):
     """The file is of a run with another problem or other settings."""
 
 
-def function_of(problem: Problem) -> dict[str, str] | None:
-    """The fingerprint of a host function; None for a JAX function, which is probed, and for none at all."""
-    if not (problem.host and (place := origin(problem))):
-        return None
-    whole = fingerprint(problem)
-    hidden = hashlib.sha256(place.encode(errors="backslashreplace")).hexdigest()[:12]  # files get passed on
-    return {part: whole[part] for part in ("source", *_CONTENT)} | {"place": hidden}
+class Settings(NamedTuple):
+    """Settings in words, under the names that the user knows, and which are at their defaults."""
+
+    values: dict[str, str]
+    defaults: tuple[str, ...] = ()
 
 
-def differ(old: Mapping[str, str], new: Mapping[str, str]) -> bool:
-    return any(old[part] != new[part] for part in _CONTENT)
+def differences(old: Settings, new: Settings, is_revised: bool = False) -> list[str]:
+    """A phrase for each. A setting that only one side has is none while it is off or at its default.
 
-
-def check_changed_function(
-    path: Path, old: Mapping[str, str], new: Mapping[str, str], broke: bool, problem: Problem, ledger: Ledger
-) -> None:
-    """Let a mended function go on with a warning, and refuse another.
-
-    A function counts as mended if it has kept its file and name, and its run `broke` off with an error or
-    Ctrl-C. Otherwise it has to give a saved point's values again, which costs one evaluation.
+    A revised algorithm has other settings and defaults, so only what both have and the user chose counts.
     """
-    is_namesake = old["source"] == new["source"]
-    if (old["place"] == new["place"] and broke) or (is_namesake and problem.noisy):
-        proof = "those are kept as the earlier version gave them"
-    elif not problem.noisy and _gives_saved_values(problem, ledger):
-        proof = "it was called once more, at one of those points, and gave the same values"
-    else:
-        raise another_problem(path, old, new)
-    warnings.warn(
-        f"The function {new['source']} has changed since the {ledger.n_evals:,} evaluations in {path}; "
-        f"{proof}. If they no longer hold, delete the file and start afresh.",
-        stacklevel=2,
+    found = []
+    for name in new.values | old.values:
+        was, now = old.values.get(name), new.values.get(name)
+        if was is None or now is None:
+            is_same = is_revised or (was or now) in (UNSET, "False") or name in (*old.defaults, *new.defaults)
+        else:
+            pair = {was, now}
+            is_same = was == now or UNKNOWN in pair or (SOMETHING in pair and UNSET not in pair)
+            is_same |= is_revised and name in new.defaults
+        if not is_same:
+            found.append(f"{name} was {was or UNSET}, is now {now or UNSET}")
+    return found
+
+
+def problem_settings(problem: Problem) -> Settings:
+    labels = problem.labels
+    settings = {
+        "precision": problem.lower.dtype.name,
+        "host": problem.host,
+        "n_obj": problem.n_obj,
+        "n_constraints": problem.n_constraints,
+        "maximize": labels.maximize,
+        "params": problem.params,
+        **_fields(problem.space),
+        "exact bounds": exact_bounds(problem),
+        "variable_names": ", ".join(labels.variable_names(problem.n_var)),
+        "objective_names": ", ".join(labels.objective_names(problem.n_obj)),
+        "category labels": [str(label) for _, options in labels.categories for label in options],
+    }
+    return Settings({name: in_words(value) for name, value in settings.items()})
+
+
+def algorithm_settings(algorithm: Algorithm[Any], defaults: Mapping[str, Any] | None = None) -> Settings:
+    """Its name and fields. `defaults` are a factory's, beside those of the fields themselves."""
+    usual = {field.name: field.default for field in dataclasses.fields(algorithm)} | dict(defaults or {})
+    name = getattr(algorithm, "name", type(algorithm).__name__)
+    if name in algorithms.names():
+        usual |= _fields(algorithms.get(name))
+    usual = {
+        key: value for key, value in usual.items() if value is not dataclasses.MISSING and key != "pop_size"
+    }
+    values, usual = dict(_parts(_fields(algorithm))), dict(_parts(usual))
+    return Settings(
+        {"algorithm": name} | values, tuple(key for key in values if values[key] == usual.get(key))
     )
 
 
-def another_problem(path: Path, old: Mapping[str, str], new: Mapping[str, str]) -> RefusedCheckpointError:
-    is_namesake = old["source"] == new["source"]
-    other = "and the function of that name now gives others" if is_namesake else f"not of {new['source']}"
-    return RefusedCheckpointError(
-        f"{path} holds another problem's run: its values are of {old['source']}, {other}. Give this run "
-        "another checkpoint (with rveaca run, another --out), or delete that file to start afresh."
-    )
+def run_settings(job: Job) -> Settings:
+    """All that decides a run but its problem, its starting rows and its budget."""
+    options = {
+        "key": job.key,
+        "refine": job.refiner and list(_fields(job.refiner).values()),
+        "patience": job.patience,
+        "tolerance for stagnation": job.tolerance,
+        "record": job.record is not None,
+        "record_every": job.record_every,
+        "keep_evaluations": job.log_size > 0,
+    }
+    values, defaults = algorithm_settings(job.algorithm)
+    return Settings({name: in_words(value) for name, value in options.items()} | values, defaults)
 
 
-def _gives_saved_values(problem: Problem, ledger: Ledger) -> bool:
-    assert isinstance(problem.model, HostModel)
-    x, values = ledger.x[ledger.worked], ledger.values[ledger.worked]
-    if not len(x):
-        return False
-    row = len(x) // 2  # neither a starting point nor a solution, either of which may lie in a corner
-    (answer,) = problem.model.answers(x[row : row + 1], problem.params, np.array([ledger.end]))
+def revision_of(algorithm: Any, problem: Problem) -> int:
+    """It rises whenever the algorithm's results on such a problem change."""
+    special = getattr(algorithm, "constrained_revision", 1) if problem.n_constraints else 1
+    return max(getattr(algorithm, "revision", 1), special)
+
+
+def in_words(value: Any) -> str:
+    """A pytree of data: a short one as it is, a long one by its digest."""
+    words = []
+    for leaf in jax.tree.leaves(value):
+        array = as_numpy(leaf)
+        if array.dtype.kind not in "biuf":
+            words.append(re.sub(r" at 0x\w+", "", str(leaf)))
+        else:
+            words.extend(map(str, array.flat) if array.size <= 8 else [_digest(array.tobytes())])
+    text = " ".join(words) or UNSET
+    return text if len(text) <= 60 else _digest(text.encode())
+
+
+def code_in_words(part: Any) -> str:
+    """A part of an algorithm, which has no values to compare: its source, and the constants that it names."""
+    return _digest(repr(_content(part, ())).encode())
+
+
+def probe(problem: Problem) -> np.ndarray | None:
+    """A JAX problem's values at some fixed points. None for a host problem, whose values cost something."""
+    if problem.host:
+        return None
+    shares = np.arange(1, _PROBES * problem.n_var + 1).reshape(_PROBES, -1) * (5**0.5 - 1) / 2 % 1
+    return np.asarray(_values_at(problem, shares.astype(problem.lower.dtype)), float)
+
+
+def probes_agree(old: Any, new: Any) -> bool:
+    """Equal but for the rounding of another machine or version."""
+    if old is None or new is None:
+        return True
+    n = min(len(old), len(new))
+    old, new = (np.nan_to_num(np.array(own, float)[:n], posinf=0, neginf=0) for own in (old, new))
+    return old.shape == new.shape and bool(np.all(np.abs(old - new) <= 1e-5 * np.abs(old).max(axis=0)))
+
+
+def gives_saved_values(problem: Problem, x: np.ndarray, values: np.ndarray) -> bool:
+    """Evaluate one of the points (n, D) again. `values` (n, K) are objectives, and perhaps constraints."""
+    bounds = exact_bounds(problem)
+    # In a corner, where solutions like to lie, whole terms of a function vanish.
+    n_inside = ((x > bounds[0]) & (x < bounds[1]) & (x != 0)).sum(axis=1)
+    best = np.flatnonzero(n_inside == n_inside.max())
+    row = best[len(best) // 2]
+    point = x[row : row + 1].astype(float if problem.host else problem.lower.dtype)
+    again = np.concatenate(problem.model(point, problem.params), axis=1)[0, : values.shape[1]]
+    with np.errstate(over="ignore"):
+        is_rounded = np.array_equal(values, values.astype(np.float32)) and np.any(values != np.round(values))
     spread = np.median(np.abs(values - values[row]), axis=0)
-    again = np.concatenate([answer.f[0], answer.g[0]])
-    return bool(np.all(np.abs(again - values[row]) <= 1e-5 * spread + 1e-12 * np.abs(values[row])))
+    slack = 1e-5 * spread + (1e-5 if is_rounded else 1e-12) * np.abs(values[row])
+    return bool(np.all(np.abs(again - values[row]) <= slack))
+
+
+def as_numpy(leaf: Any) -> np.ndarray:
+    return np.asarray(jax.random.key_data(leaf) if is_key(leaf) else leaf)
+
+
+def is_key(leaf: Any) -> bool:
+    return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+@compiled
+def _values_at(problem: Problem, shares: Any) -> jax.Array:
+    x = jax.vmap(lambda share: problem.space.snap(problem.lower + share * (problem.upper - problem.lower)))(
+        shares
+    )
+    return jnp.concatenate(problem.values(x, jax.random.key(0))[:2], axis=1)
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+
+def _parts(fields: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each setting in words. Those of a part have names such as "moves.0.rate"."""
+    for key, value in fields.items():
+        name = f"{prefix}{key}"
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            yield name, type(value).__name__
+            yield from _parts(_fields(value), f"{name}.")
+        elif isinstance(value, tuple | list) and any(
+            callable(v) or dataclasses.is_dataclass(v) for v in value
+        ):
+            yield name, f"{len(value)} parts"
+            yield from _parts(dict(enumerate(value)), f"{name}.")
+        else:
+            yield name, code_in_words(value) if callable(value) else in_words(value)
+
+
+def _content(value: Any, within: tuple[Any, ...]) -> Any:
+    """Our own code and a library's go by name: they have revisions and versions."""
+    if len(within) > _DEEPEST or any(value is outer for outer in within) or inspect.ismodule(value):
+        return None
+    value = inspect.unwrap(value) if callable(value) else value
+    inner = functools.partial(_content, within=(*within, value))
+    if isinstance(value, functools.partial):
+        return inner([value.func, value.args, value.keywords])
+    if isinstance(value, Mapping):
+        return sorted(((in_words(key), inner(item)) for key, item in value.items()), key=repr)
+    if isinstance(value, tuple | list | set | frozenset):
+        return (
+            list(map(inner, value))
+            if isinstance(value, tuple | list)
+            else sorted(map(inner, value), key=repr)
+        )
+    if inspect.isclass(value):
+        own = [base for base in value.__mro__ if not _is_library(base)]
+        methods = [m for base in own for n, m in vars(base).items() if n[:2] != "__" or n == "__call__"]
+        return value.__name__, inner(list(filter(inspect.isfunction, methods)))
+    if inspect.ismethod(value):
+        return inner([value.__func__, value.__self__])
+    if inspect.isfunction(value):
+        if _is_library(value):
+            return value.__name__
+        source, read = value.__name__, {}
+        with contextlib.suppress(OSError, SyntaxError, ValueError):  # typed at a prompt, or part of a line
+            names = inspect.getclosurevars(value)
+            read = {**names.globals, **names.nonlocals}
+            source = textwrap.dedent(inspect.getsource(value))
+            source = ast.unparse(ast.parse(source))
+        return source, inner([read, value.__defaults__, value.__kwdefaults__])
+    if hasattr(value, "__dict__") and not hasattr(value, "__array__"):
+        return inner([type(value), vars(value)])
+    return in_words(value)
+
+
+def _is_library(code: Any) -> bool:
+    with contextlib.suppress(TypeError, OSError):
+        if re.search(r"(site|dist)-packages", inspect.getfile(code)):
+            return True
+    return str(code.__module__).partition(".")[0] in ("rveaca_jax", "builtins", "abc", "typing")
+
+
+def _digest(data: bytes) -> str:
+    return f"<digest {hashlib.sha256(data).hexdigest()[:12]}>"

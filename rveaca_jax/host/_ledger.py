@@ -1,136 +1,234 @@
-"""Every point that a host run has asked for, and what came of it, in float64."""
+"""The one record of a run's experiments: each as it was really run, with whatever is known of it."""
 
-from collections.abc import Mapping, Sequence
+import dataclasses
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from rveaca_jax.core import RETURNED_NAN, Problem
+from rveaca_jax.core import Labels, Problem
+from rveaca_jax.files import ORIGINS, Names, Rows
+from rveaca_jax.run import exact_bounds, group_means, is_outside, undominated
 
-_COLUMNS = ("points", "x", "values", "told", "summed")
+ASKED, EDITED, OWN, INITIAL = ORIGINS
+_ROWS_PER_LINE = 100
+_BLANK = {"reason": "", "summed": False, "origin": ASKED, "asked": None, "outside": False, "notes": {}}
+_BLANK |= {"id": 0, "settled": False}
+
+Change = Mapping[str, Any]
+"""Some of the ledger's columns for some rows. "id" says which, in rising order; a new id makes a new row."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Heading:
+    """What a ledger's columns are. With it a record can be read without its problem.
+
+    Attributes:
+        bounds: (2, D) in float64.
+        precision: the search's. Points that are equal in it are one point.
+    """
+
+    labels: Labels
+    bounds: np.ndarray
+    n_obj: int
+    n_constraints: int
+    n_signed: int
+    precision: str
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        counts = problem.n_obj, problem.n_constraints, problem.n_signed
+        return cls(problem.labels, exact_bounds(problem), *counts, problem.lower.dtype.name)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        labels = {name: own if name == "name" else tuple(own) for name, own in stored["labels"].items()}
+        return cls(**stored | {"labels": Labels(**labels), "bounds": np.array(stored["bounds"], float)})
+
+    def as_json(self) -> dict[str, Any]:
+        labels = {name: getattr(self.labels, name) for name in ("name", "objectives", "maximize", "integer")}
+        labels["categories"] = [(column, list(map(str, own))) for column, own in self.labels.categories]
+        return vars(self) | {"labels": labels | {"variables": self.names.variables}}
+
+    @property
+    def names(self) -> Names:
+        return Names.sized(self.labels, self.bounds.shape[1], self.n_obj, self.n_constraints)
+
+
+def change_of(problem: Problem, rows: Rows, ids: np.ndarray, origin: Any) -> Change:
+    """The change that adds these rows."""
+    columns = {"x": rows.x, "values": rows.values, "reason": rows.reasons, "summed": rows.summed}
+    return {
+        "id": ids,
+        "origin": origin,
+        "notes": rows.notes,
+        "outside": is_outside(problem, rows.x),
+    } | columns
 
 
 class Ledger:
-    """Rows in the order in which they were asked for. A row's id is its place in the run, from 0.
+    """Rows by rising id. A run's own count from 0; those that came settled with `initial` are below 0.
+
+    A row has failed if it has a reason, is done if it has all its values, and else waits for them.
 
     Attributes:
-        points: (n, D) as the algorithm sees them, in the working precision.
-        x: (n, D) as they were evaluated.
-        values: (n, M + C) objectives in the user's signs, then constraints; NaN if failed or not told.
-        told: (n,) whether the row has its answer.
+        id: (n,).
+        x: (n, D) the settings in float64. They may be off the steps, or outside the bounds.
+        values: (n, M + C) objectives in the user's signs, then constraints; NaN where unknown.
+        h: (n, E) the equalities' signed values, likewise.
+        reason: (n,) why a row has failed, or "".
         summed: (n,) whether its constraints are known only as a total violation, which the first one holds.
-        reasons: why each failed row failed, by id.
-        first, n_failed_before: the evaluations before the first row, and how many of them failed. A run has
-            such evaluations if it outgrew the ledger, or began in a checkpoint of format 1.
+        origin: (n,) one of ORIGINS.
+        asked: (n,) for a row that was run with other settings, those that were asked for; else None.
+        outside: (n,) whether it lies past a bound or an input formula, and so is no solution.
+        notes: (n,) {column: text}.
+        settled: (n,) whether it is done or has failed.
+        forgotten: how many of the run's first rows are no longer listed, and how many of those had failed.
     """
 
-    _room: list[np.ndarray]  # the columns, with spare rows
-    _n: int
-    _n_settled: int  # no row before this one is waiting
-    _n_placed: int  # the rows that `_places` knows
+    id: np.ndarray
+    x: np.ndarray
+    values: np.ndarray
+    h: np.ndarray
+    reason: np.ndarray
+    summed: np.ndarray
+    origin: np.ndarray
+    asked: np.ndarray
+    outside: np.ndarray
+    notes: np.ndarray
+    settled: np.ndarray
 
-    def __init__(self, problem: Problem, first: int = 0, n_failed_before: int = 0) -> None:
-        self.first, self.n_failed_before = first, n_failed_before
-        self.reasons: dict[int, str] = {}
-        n_var, width = problem.n_var, problem.n_obj + problem.n_constraints
-        points = np.zeros((0, n_var), problem.lower.dtype)
-        self._keep([points, np.zeros((0, n_var)), np.zeros((0, width)), np.zeros(0, bool), np.zeros(0, bool)])
-
-    points = property(lambda self: self._room[0][: self._n])
-    x = property(lambda self: self._room[1][: self._n])
-    values = property(lambda self: self._room[2][: self._n])
-    told = property(lambda self: self._room[3][: self._n])
-    summed = property(lambda self: self._room[4][: self._n])
+    def __init__(self, heading: Heading) -> None:
+        self.heading, self.forgotten = heading, (0, 0)
+        widths = heading.bounds.shape[1], heading.n_obj + heading.n_constraints, heading.n_signed
+        self._blank = {
+            name: np.full((1, n), np.nan) for name, n in zip(("x", "values", "h"), widths, strict=True)
+        }
+        self._blank |= {
+            name: np.array([own], type(own) if own == 0 else object) for name, own in _BLANK.items()
+        }
+        self._keep({name: column[:0] for name, column in self._blank.items()})
 
     def __len__(self) -> int:
-        return self._n
+        return len(self.id)
 
     @property
     def end(self) -> int:
         """The next id."""
-        return self.first + self._n
+        return max(int(self.id[-1]) + 1 if len(self.id) else 0, self.forgotten[0])
 
     @property
     def n_evals(self) -> int:
-        return self.end - len(self.waiting())
+        """The run's own rows that are settled."""
+        return self.forgotten[0] + len(self) - int(self.rows(0)) - len(self.waiting())
 
     @property
     def n_failed(self) -> int:
-        return self.n_failed_before + len(self.reasons)
+        return self.forgotten[1] + int(np.count_nonzero(self.reason[self.rows(0) :]))
 
-    @property
-    def worked(self) -> np.ndarray:
-        """(n,) the rows that have values."""
-        return ~np.isnan(self.values[:, 0])
+    def done(self, rows: Any = slice(None)) -> np.ndarray:
+        """Whether these rows have all their values, and have not failed."""
+        return self.settled[rows] & (self.reason[rows] == "")
+
+    def rows(self, ids: Any) -> Any:
+        """Where these ids stand, or would stand."""
+        return self.id.searchsorted(ids)
 
     def waiting(self) -> np.ndarray:
-        """The ids of the rows without an answer."""
-        rows = self._n_settled + np.flatnonzero(~self.told[self._n_settled :])
-        self._n_settled = int(rows[0]) if len(rows) else self._n
-        return self.first + rows
+        """The ids of the run's own rows that are not settled."""
+        rows = self._n_settled + np.flatnonzero(~self.settled[self._n_settled :])
+        self._n_settled = int(rows[0]) if len(rows) else len(self)
+        return (ids := self.id[rows])[ids >= 0]
 
-    def add(self, points: Any, x: Any) -> np.ndarray:
-        """Append rows that wait for their answers, and return their ids."""
-        start, stop = self._n, self._n + len(points)
-        if stop > len(self._room[0]):
-            self._room = [np.resize(column, (2 * stop, *column.shape[1:])) for column in self._room]
-        for column, value in zip(self._room, (points, x, np.nan, False, False), strict=True):
-            column[start:stop] = value
-        self._n = stop
-        return self.first + np.arange(start, stop)
+    def enter(self, change: Change) -> bool:
+        """Take a change in, and say whether it alters something that an algorithm may have learned."""
+        ids, n = np.asarray(change["id"], int), len(self)
+        if not len(ids):
+            return False
+        n_old = int(ids.searchsorted(self.id[-1], "right")) if n else 0
+        rows = old = self.rows(ids[:n_old])
+        learned = old[self.settled[old] | (ids[:n_old] < 0)]
+        before = self._facts(learned) if len(learned) else None
+        if n_old < len(ids):
+            rows = self._make_room(n + len(ids) - n_old, old)
+        room = self._room
+        for name, column in change.items():
+            room[name][rows] = np.fromiter(column, object) if name == "asked" else column
+        if "values" in change or "reason" in change:
+            room["settled"][rows] = np.isfinite(room["values"][rows]).all(axis=1) | (
+                room["reason"][rows] != ""
+            )
+        if n_old < len(ids):
+            self._show(n + len(ids) - n_old)
+        if n_old and "x" in change:
+            self._places, self._groups = {}, []
+        return before is not None and before != self._facts(learned)
 
-    def tell(
-        self, ids: np.ndarray, values: np.ndarray, reasons: Sequence[str] | None = None, summed: bool = False
-    ) -> None:
-        """Give rows their values. A row with any that is not finite has failed."""
-        rows, failed = ids - self.first, ~np.isfinite(values).all(axis=1)
-        self.values[rows] = np.where(failed[:, None], np.nan, values)
-        for i in ids[self.told[rows]].tolist():
-            self.reasons.pop(i, None)
-        for at in np.flatnonzero(failed).tolist():
-            self.reasons[int(ids[at])] = (reasons[at] if reasons else "") or RETURNED_NAN
-        self.summed[rows], self.told[rows] = summed, True
+    def changes(self) -> Iterator[Change]:
+        """What makes an empty ledger into this one."""
+        for first in range(0, len(self), _ROWS_PER_LINE):
+            part = {name: getattr(self, name)[first : first + _ROWS_PER_LINE] for name in self._blank}
+            usual = (name for name in _BLANK if name != "id" and (part[name] == self._blank[name]).all())
+            left_out = {"settled", *usual, *["h"] * (not self.heading.n_signed)}
+            yield {name: column for name, column in part.items() if name not in left_out}
 
-    def move(self, ids: np.ndarray, points: np.ndarray, x: np.ndarray) -> None:
-        """Put the settings that were really used in place of those asked for."""
-        self.points[ids - self.first], self.x[ids - self.first] = points, x
-        self._forget_places()
+    def take(self, rows: Any) -> Rows:
+        columns = self.x, self.values, self.reason, self.summed, self.notes, self.id
+        return Rows(*(column[rows] for column in columns))
 
-    def rows_at(self, point: np.ndarray) -> Sequence[int]:
-        """The rows that have this point."""
-        for row in range(self._n_placed, self._n):
-            self._places.setdefault(identity(self._room[0][row]), []).append(row)
-        self._n_placed = self._n
-        return self._places.get(identity(point), ())
+    def keys(self, x: np.ndarray) -> list[bytes]:
+        """Equal for points (n, D) that the search cannot tell apart."""
+        points = np.ascontiguousarray(x.astype(self.heading.precision) + 0)  # -0.0 + 0 is 0.0
+        return points.view(f"V{points.itemsize * points.shape[1]}").ravel().tolist()
 
-    def drop_before(self, new_first: int) -> None:
-        kept = {i: reason for i, reason in self.reasons.items() if i >= new_first}
-        self._keep([getattr(self, name)[new_first - self.first :].copy() for name in _COLUMNS])
-        self.first, self.n_failed_before, self.reasons = new_first, self.n_failed - len(kept), kept
+    def places(self) -> dict[bytes, int]:
+        """The first row at each point, by its key."""
+        if (n := len(self._groups)) < len(self):
+            self._groups += map(self._places.setdefault, self.keys(self.x[n:]), range(n, len(self)))
+        return self._places
 
-    def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """The ledger as JSON and arrays."""
-        reasons = sorted(self.reasons.items())
-        facts = {"first": self.first, "n_failed_before": self.n_failed_before, "reasons": reasons}
-        return facts, {f"ledger.{name}": getattr(self, name) for name in _COLUMNS}
+    def groups(self) -> np.ndarray:
+        """(n,) for each row, the first one at its point."""
+        return np.arange(len(self)) if len(self.places()) == len(self) else np.array(self._groups)
 
-    @classmethod
-    def restored(cls, problem: Problem, facts: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Self:
-        """Undo `stored`, taking the ledger's arrays out of `arrays`."""
-        ledger = cls(problem, facts["first"], facts["n_failed_before"])
-        ledger.reasons = dict(facts["reasons"])
-        ledger._keep([arrays.pop(f"ledger.{name}") for name in _COLUMNS])
-        return ledger
+    def means(self) -> np.ndarray:
+        """`values`, with replicates that are done as their mean."""
+        if len(self.places()) == len(self):
+            return self.values
+        values, done = self.values.copy(), self.done()
+        values[done] = group_means(values[done], self.groups()[done])
+        return values
 
-    def _keep(self, columns: list[np.ndarray]) -> None:
-        self._room, self._n, self._n_settled = columns, len(columns[0]), 0
-        self._forget_places()
+    def front(self) -> np.ndarray:
+        """The rows within the bounds that violate least and that no other such beats, one for each point."""
+        rows = np.flatnonzero(self.done() & ~self.outside)
+        rows = rows[np.sort(np.unique(self.groups()[rows], return_index=True)[1])]
+        f, g = np.split(self.means()[rows], [self.heading.n_obj], axis=1)
+        violation = np.maximum(g, 0).sum(axis=1)
+        return rows[undominated(self.heading.labels.minimised(f), violation == violation.min(initial=np.inf))]
 
-    def _forget_places(self) -> None:
-        self._places: dict[bytes, list[int]] = {}
-        self._n_placed = 0
+    def forget_before(self, first: int) -> None:
+        """Make room: only count the run's own rows before this id."""
+        gone = (self.id >= 0) & (self.id < first)
+        self.forgotten = first, self.forgotten[1] + int(np.count_nonzero(self.reason[gone]))
+        self._keep({name: getattr(self, name)[~gone] for name in self._blank})
 
+    def _facts(self, rows: np.ndarray) -> bytes:
+        self._n_settled = 0  # a correction may make a row wait again
+        return np.nan_to_num(np.c_[self.x[rows], self.values[rows], self.done(rows)], nan=np.inf).tobytes()
 
-def identity(point: np.ndarray) -> bytes:
-    """Equal for equal points, whatever the signs of their zeros."""
-    return (point + 0).tobytes()
+    def _make_room(self, size: int, old: np.ndarray) -> np.ndarray:
+        """The `old` rows, and new ones up to `size`."""
+        if size > (n := len(self._room["id"])):
+            spare = {name: column.repeat(2 * size - n, axis=0) for name, column in self._blank.items()}
+            self._room = {name: np.concatenate([column, spare[name]]) for name, column in self._room.items()}
+        return np.concatenate([old, np.arange(len(self), size)])
+
+    def _keep(self, columns: dict[str, np.ndarray]) -> None:
+        self._room, self._n_settled = columns, 0  # no row before that one is waiting
+        self._places: dict[bytes, int] = {}
+        self._groups: list[int] = []
+        self._show(len(columns["id"]))
+
+    def _show(self, n: int) -> None:
+        vars(self).update({name: column[:n] for name, column in self._room.items()})

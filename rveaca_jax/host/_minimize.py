@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +14,17 @@ from jax import Array
 
 from rveaca_jax.core import Algorithm, Problem, Refiner, flag, real_number, suggests_options
 from rveaca_jax.files import FilePath
-from rveaca_jax.host._batches import Batches
+from rveaca_jax.host import legacy
 from rveaca_jax.host._checkpoint import Checkpoint
 from rveaca_jax.host._chunks import Chunks
+from rveaca_jax.host._evaluate import Evaluations
+from rveaca_jax.host._identity import in_words, probe
 from rveaca_jax.host._precision import warn_if_flat
-from rveaca_jax.host._settings import probe
+from rveaca_jax.host._session import Session
 from rveaca_jax.kernels import inside_jit, is_traced
-from rveaca_jax.run import Options, Result, Status, make_job, run_job
+from rveaca_jax.run import Job, Options, Result, Status, Stepper, is_transformed, make_job, run_job
+
+Engine = Chunks | Evaluations
 
 
 @suggests_options
@@ -57,7 +61,8 @@ def minimize(
         max_evals: the budget, which is never exceeded. A new budget compiles nothing, unless `record` or
             `keep_evaluations` needs room for it.
         initial: solutions to start from, few or many: rows (n, D), an earlier Result, a DataFrame or a file.
-            `(x, f)`, `(x, f, g)` and tables with the objectives' columns are not evaluated again.
+            `(x, f)`, `(x, f, g)`, tables with the objectives' columns and an earlier host run's evaluations
+            cost none of the budget. Their constraints are computed again where that is free.
         refine: gradient steps inside the run, from `rv.gradients`.
         record: a JAX function from a snapshot (a Result with `.state`) to any pytree, for `result.history`.
             It sees the first population, every `record_every`-th generation and the last.
@@ -89,85 +94,106 @@ def minimize(
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be a function of a snapshot, not {callback!r:.60}.")
     shows_progress = callable(progress) or flag("progress", progress)
-    job = make_job(key, problem, algorithm, max_evals, Options.among(locals()))
-    on_host = {"time_limit": time_limit, "callback": callback, "checkpoint": checkpoint}
-    on_host = {name: value for name, value in on_host.items() if value is not None}
-    holds_tracers = getattr(problem.model, "holds_tracers", False)
-    if inside_jit() or is_traced(job) or holds_tracers:
-        for option in [*on_host, *["progress"] * shows_progress]:
+    options = Options.among(locals())
+    is_plain = not (inside_jit() or is_traced((key, problem, algorithm, max_evals, initial, tolerance)))
+    job = (
+        None
+        if is_plain and getattr(problem, "host", False)
+        else make_job(key, problem, algorithm, max_evals, options)
+    )
+    if job and is_transformed(job):
+        on_host = {"time_limit": time_limit, "callback": callback, "checkpoint": checkpoint}
+        for option in [
+            *(name for name, value in on_host.items() if value is not None),
+            *["progress"] * shows_progress,
+        ]:
             raise ValueError(
                 f"{option} needs Python between generations; leave it out inside jit, vmap or grad."
             )
-        return jax.jit(run_job)(job) if holds_tracers else run_job(job)
+        return jax.jit(run_job)(job) if getattr(problem.model, "holds_tracers", False) else run_job(job)
 
-    store = None if checkpoint is None else Checkpoint(checkpoint, job)
-    saved = store.load(in_batches=problem.host) if store else None
-    if store and saved:
-        store.announce(saved)
-    engine: Batches | Chunks
-    if problem.host:
-        batches = engine = Batches(job, initial, saved)
-        moves = batches.moves(deadline, lambda ids: store.note(batches.position, ids) if store else None)
-    else:
-        engine = Chunks(job, saved and saved.run, one_generation=callback is not None)
-        moves = engine.moves()
-    if store:
-        store.save(engine.position)  # a path that cannot be written is found before any work is done
-    with _progress(progress, int(job.max_evals)) as report:
-        result = _guarded(engine, store, lambda: _supervise(engine, moves, deadline, callback, store, report))
+    saved = Checkpoint(checkpoint)
+    with saved.turn():
+        if job:
+            legacy.read_checkpoint(saved, problem, initial, lambda _: job, in_session=False)
+        engine: Engine
+        if job and saved.ledger is None:
+            chunks = engine = _chunks(job, saved, one_generation=callback is not None)
+            save = lambda: saved.save(job, chunks.run)  # noqa: E731
+        else:
+            session = Session(key, problem, algorithm, max_evals, options, saved, evaluates=True)
+            if session.is_resumed:
+                saved.announce(session.job, session.ledger.n_evals, session.remark)
+            engine, save = Evaluations(session, deadline), session.save
+        saved.forgives = True
+        with _progress(progress, int(max_evals)) as report:
+            save_if_due = lambda: saved.is_due and save()  # noqa: E731
+            result = _guarded(
+                engine, save, lambda: _supervise(engine, deadline, callback, save_if_due, report)
+            )
     if not problem.host:
-        warn_if_flat(
-            problem, np.asarray(result.f)[np.asarray(result.mask)], lambda: np.asarray(probe(problem))
-        )
+        warn_if_flat(problem, np.asarray(result.f)[np.asarray(result.mask)], lambda: probe(problem))
     return result
 
 
+def _chunks(job: Job, saved: Checkpoint, one_generation: bool) -> Chunks:
+    """A JAX problem's run, from its checkpoint if that holds one in which anything has worked."""
+    if saved.store is None:
+        return Chunks(job, None, one_generation)
+    if saved.state is None or saved.state.has_only_failed:
+        saved.clear()
+    initial = job.given, job.known and (job.known.x, job.known.f)
+    saved.check_problem(job.problem, initial)
+    description = {"initial": in_words(initial)} | saved.check_job(job)
+    run = saved.state and (saved.state.restore(Stepper(job)) or saved.state.restart(job))
+    saved.begin(description)
+    chunks = Chunks(job, run, one_generation)
+    if run:
+        saved.announce(job, chunks.n_evals)
+    return chunks
+
+
 def _supervise(
-    engine: Batches | Chunks,
-    moves: Generator[bool],
+    engine: Engine,
     deadline: float,
     callback: Callable[[Result], Any] | None,
-    store: Checkpoint | None,
+    save_if_due: Callable[[], Any],
     report: Callable[[int], Any] | None,
 ) -> Status:
     """Move the run on until it ends or is stopped, and say why."""
-    reported, generation = 0, max(engine.position.generation, 0)
-    with contextlib.closing(moves):
+    reported, generation = 0, max(engine.generation, 0)
+    with contextlib.closing(engine.moves()) as moves:
         for may_stop in moves:
-            position = engine.position
-            if report and position.n_evals > reported:
-                report(position.n_evals - reported)
-                reported = position.n_evals
+            if report and (n_evals := engine.n_evals) > reported:
+                report(n_evals - reported)
+                reported = n_evals
             if not may_stop:
                 continue
-            if store:
-                store.save_if_due(position)
-            if callback and position.generation > generation:
-                generation = position.generation
-                if callback(engine.snapshot()) and not position.done:
+            save_if_due()
+            if callback and engine.generation > generation:
+                generation = engine.generation
+                if callback(engine.snapshot()) and not engine.done:
                     return Status.CALLBACK
-            if time.monotonic() >= deadline and not position.done:
+            if time.monotonic() >= deadline and not engine.done:
                 return Status.TIME_LIMIT
     return Status.BUDGET_SPENT
 
 
-def _guarded(engine: Batches | Chunks, store: Checkpoint | None, supervise: Callable[[], Status]) -> Result:
+def _guarded(engine: Engine, save: Callable[[], None], supervise: Callable[[], Status]) -> Result:
     """However the run ends, it is saved, and its result is returned or goes with the error."""
-    reason = Status.ERROR
     try:
         try:
             reason = supervise()
         except KeyboardInterrupt:
-            if engine.position.n_evals == 0:
+            if engine.n_evals == 0:
                 raise
             reason = Status.INTERRUPTED
-            spent = engine.position.n_evals
             warnings.warn(
-                f"Interrupted after {spent:,} evaluations; the result is the best so far.", stacklevel=4
+                f"Interrupted after {engine.n_evals:,} evaluations; the result is the best so far.",
+                stacklevel=4,
             )
         finally:
-            if store:
-                store.save_or_warn(engine.position, broke=reason in (Status.ERROR, Status.INTERRUPTED))
+            save()
     except Exception as error:
         with contextlib.suppress(Exception):  # the first error matters more
             error.result = replace(engine.result(Status.ERROR), state=None)  # type: ignore[attr-defined]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def warn_if_lost(problem: Problem, f: np.ndarray, offset: np.ndarray) -> bool:
     return False
 
 
-def warn_if_flat(problem: Problem, f: np.ndarray, elsewhere: Callable[[], np.ndarray]) -> None:
+def warn_if_flat(problem: Problem, f: np.ndarray, elsewhere: Callable[[], Any]) -> None:
     """Warn if a JAX function's solutions (n, M), and its values `elsewhere`, are a few roundings apart."""
 
     def are_close(values: np.ndarray, n_roundings: int) -> np.ndarray:
@@ -65,7 +66,7 @@ def warn_if_flat(problem: Problem, f: np.ndarray, elsewhere: Callable[[], np.nda
 
     if f.dtype == np.float64 or not len(f) or not (close := are_close(f, 64)).any():
         return
-    others = elsewhere()[:, : problem.n_obj]
+    others = elsewhere()[:, : problem.n_obj].astype(f.dtype)
     close &= are_close(np.concatenate([f, others[np.isfinite(others).all(axis=1)]]), 1024)
     for i in np.flatnonzero(close)[:1]:
         warnings.warn(

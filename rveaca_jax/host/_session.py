@@ -1,170 +1,231 @@
-"""Asking and telling by id, for `AskTell` and for a lab's folder."""
+"""The one loop of a run whose values come from outside JAX: ask, evaluate, tell."""
 
+import contextlib
+import warnings
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
-import jax
 import numpy as np
 
-from rveaca_jax.core import Algorithm, Problem, whole_number
-from rveaca_jax.files import FilePath, Table
-from rveaca_jax.host._batches import Batches, population_of
+from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, whole_number
+from rveaca_jax.files import FilePath, Rows, Table, are_same, failure_reasons
+from rveaca_jax.host import legacy
 from rveaca_jax.host._checkpoint import Checkpoint
-from rveaca_jax.host._exact import evaluations, exact_points
-from rveaca_jax.host._precision import fitting_offset
-from rveaca_jax.host._sheet import Entries, Names, are_same, blank_sheet, read_entries
-from rveaca_jax.run import Job, Options, Result, Status, make_job
+from rveaca_jax.host._identity import in_words
+from rveaca_jax.host._ledger import INITIAL, Change, Heading, Ledger, change_of
+from rveaca_jax.host._points import repair
+from rveaca_jax.host._resume import check_function, checked_start, read_start
+from rveaca_jax.host._search import Search, suggestions
+from rveaca_jax.host._sheets import Receipt, read_change
+from rveaca_jax.run import (
+    Options,
+    Result,
+    Status,
+    checked_algorithm,
+    exact_points,
+    make_job,
+    merge_replicates,
+    with_computed_constraints,
+    working_points,
+)
 
-
-class Receipt(NamedTuple):
-    """What a sheet did, as ids. `failed` and `moved` (to other settings) are among the new and corrected."""
-
-    new: list[int]
-    corrected: list[int]
-    repeated: list[int]
-    failed: list[int]
-    moved: list[int]
+MAX_LEDGER_NUMBERS = 100_000_000
 
 
 class Session:
-    """A run in batches whose answers come from outside. Only `save` writes to the checkpoint."""
+    """A run that asks and tells. `minimize`, `AskTell`, labs, studies and the Optuna sampler all call it.
 
-    def __init__(self, job: Job, initial: Any, checkpoint: FilePath | None) -> None:
-        self.problem, self._job = job.problem, job
-        self.store = None if checkpoint is None else Checkpoint(checkpoint, job)
-        saved = self.store.load(in_batches=True, evaluates=False) if self.store else None
-        self.is_resumed = saved is not None
-        self.batches = Batches(job, initial, saved)
-        self.ledger = self.batches.ledger
-        if getattr(self.batches.position.run, "status", None) == Status.ALL_FAILED:
-            self.batches.rewind()  # a larger budget has room for another first population
+    Each method is a transaction: it waits for its turn, takes in what others have written, and stores its
+    change before it makes it. Hold `turn()` to have several as one.
 
-    @classmethod
-    def of(
-        cls,
-        seed: int,
+    Args:
+        options: its `initial` may also be `Rows`, which are taken as they are.
+        evaluates: whether the problem's own function gives the values, so that it may be tried.
+    """
+
+    def __init__(
+        self,
+        key: Any,
         problem: Problem,
         algorithm: Algorithm[Any],
-        max_evals: int,
-        initial: Any,
-        checkpoint: FilePath,
-    ) -> Self:
-        return cls(
-            make_job(seed, problem, algorithm, max_evals, Options(initial=initial)), initial, checkpoint
-        )
+        max_evals: Any,
+        options: Options,
+        checkpoint: Checkpoint | FilePath | None = None,
+        *,
+        evaluates: bool = False,
+    ) -> None:
+        self.problem = problem
+        self.checkpoint = saved = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
+        self._search: tuple[int, Search] | None = None
+        sized = checked_algorithm(problem, algorithm, MAX_EVALS)
+        start = read_start(options.initial, problem)
+        digest = start and (start.x, start.values)
 
-    def save(self) -> None:
-        assert self.store is not None
-        self.store.save(self.batches.position)
+        def job_for(rows: Rows | None) -> Any:
+            rows = rows if rows is None or sized.learns_from_all_points else merge_replicates(rows)
+            return make_job(key, problem, algorithm, max_evals, replace(options, initial=rows))
 
-    def evaluations(self) -> Result:
-        """All that has been told. Unlike `result`, it needs nothing of the algorithm."""
-        return evaluations(self.problem, self._job.algorithm.name, self.ledger)
+        with saved.turn():
+            legacy.read_checkpoint(saved, problem, options.initial, job_for, in_session=True)
+            saved.check_problem(problem, digest)
+            if saved.state and saved.ledger is None:
+                legacy.add_ledger(saved, problem)
+            if evaluates and saved.ledger and saved.ledger.n_evals and not self._has_worked():
+                saved.clear()  # there is nothing to lose, and the function may have been mended
+            self.is_resumed, is_new = bool(saved.run), saved.ledger is None
+            if is_new:
+                saved.ledger = Ledger(Heading.of(problem))
+                start = start and checked_start(start, options.initial, problem, evaluates)
+            else:
+                start = self.ledger.take((self.ledger.id < 0) | self._is_given())
+                start.values[start.ids >= 0], start.reasons[start.ids >= 0] = np.nan, ""
+            self.job = job_for(start)
+            run = {"initial": in_words(digest)} | saved.check_job(self.job)
+            self.remark = check_function(saved, problem, evaluates) if self.is_resumed else ""
+            if start and is_new:
+                self.ledger.enter(self._first_change(start))
+            saved.begin(run)
+            if problem.computes_constraints:  # a formula may have changed, which spoils no measurement
+                ledger = self.ledger
+                values = with_computed_constraints(problem, ledger.x, ledger.values)
+                stale = ~are_same(values, ledger.values).all(axis=1)
+                self.record({"id": ledger.id[stale], "values": values[stale]})
 
-    def non_dominated(self) -> Result:
-        """The feasible non-dominated rows of those and of the starting rows."""
-        known = evaluations(self.problem, self._job.algorithm.name, self.batches.known)
-        return replace(known, ids=np.full(len(known.x), -1), evaluations=self.evaluations()).non_dominated()  # type: ignore[arg-type]
+    @property
+    def ledger(self) -> Ledger:
+        ledger = self.checkpoint.ledger
+        assert ledger is not None
+        return ledger
 
-    def knows(self, table: Table) -> bool:
-        """Whether a sheet has no outcome that the ledger lacks."""
-        entries = read_entries(table, self.problem, self.ledger)
-        rows = entries.ids - self.ledger.first
-        is_same = (
-            are_same(entries.values, self.ledger.values[rows]).all()
-            and (entries.x == self.ledger.x[rows]).all()
-        )
-        return bool(is_same and self.ledger.told[rows].all())
+    @property
+    def search(self) -> Search:
+        """It loads or compiles the algorithm's programs, which telling a sheet does not need."""
+        saved = self.checkpoint
+        if self._search is None or self._search[0] != saved.n_edits:
+            self.ledger.heading = Heading.of(self.problem)  # a file has the labels only as text
+            self._search = saved.n_edits, Search(self.job, self.ledger, saved.state)
+        return self._search[1]
 
     @property
     def done(self) -> bool:
-        return not len(self.ledger.waiting()) and not len(self.batches.upcoming())
+        with self.turn():
+            return not len(self.ledger.waiting()) and not len(self.search.upcoming())
 
-    def result(self) -> Result:
-        self.batches.catch_up()
-        return self.batches.result(Status.BUDGET_SPENT if self.done else Status.RUNNING)
+    @property
+    def has_asked(self) -> bool:
+        return self.ledger.end > (0 if self.job.given is None else len(self.job.given))
 
-    def sheet(self, count: int | None) -> dict[str, np.ndarray]:
-        """The rows that are waiting, topped up to `count` as far as the algorithm and the budget allow."""
-        ledger, job, n_before = self.ledger, self._job, len(self.ledger)
-        count = None if count is None else whole_number("count", count, 1)
-        suggests = count is not None and hasattr(job.algorithm, "suggest")
-        if not suggests or (job.given is not None and ledger.end == 0):
-            self.batches.ask()
-        elif job.patience is None or not self.done:
-            assert count is not None
-            self._suggest(min(count - len(ledger.waiting()), int(job.max_evals) - ledger.end))
-        # Nobody should have to read float32's rounding: 0.3 is as good as 0.30000001192092896.
-        points, x = ledger.points[n_before:], ledger.x[n_before:]
-        is_plain = (x == points) & (x != np.round(x))
-        x[is_plain] = points[is_plain].astype(str).astype(float)
-        return blank_sheet(self.problem, ledger, ledger.waiting()[:count])
+    def turn(self) -> Any:
+        """A context in which nobody else writes, and the ledger is up to date."""
+        store = self.checkpoint.store
+        return contextlib.nullcontext() if store is None or store.has_turn else self._new_turn()
 
-    def enter(self, table: Table, correct: bool) -> Receipt:
-        """Take in a sheet with ids, wholly or not at all."""
-        ledger, entries = self.ledger, read_entries(table, self.problem, self.ledger)
-        firsts = self._first_mentions(entries)
-        ids, x, values = entries.ids[firsts], entries.x[firsts], entries.values[firsts]
-        rows = ids - ledger.first
-        is_told, is_moved = ledger.told[rows], (x != ledger.x[rows]).any(axis=1)
-        conflicts = is_told & (is_moved | ~are_same(values, ledger.values[rows]).all(axis=1))
-        for at in np.flatnonzero(conflicts & (not correct))[:1]:
-            raise ValueError(
-                f"{entries.table.place(firsts[at])}: id {ids[at]} "
-                f"{self._conflict(rows[at], x[at], values[at])}; to replace it, tell the sheet as a "
-                "correction (--correct, or correct=True)."
-            )
-        relearns = self.batches.has_learned(ids[conflicts])
-        if relearns and ledger.first:
+    def ask(self, count: int | None = None, rounds: bool = False) -> np.ndarray:
+        """The ids that wait for values, after new rows have been added as far as wanted and possible.
+
+        Args:
+            count: how many rows to have. By default a new batch comes only once none is waiting.
+            rounds: give new settings their shortest digits, for people: 0.3, not 0.30000001192092896.
+        """
+        with self.turn():
+            ledger, job = self.ledger, self.job
+            waiting, x = ledger.waiting(), ledger.x[:0]
+            count = None if count is None else whole_number("count", count, 1)
+            if count is not None and hasattr(job.algorithm, "suggest"):
+                n = min(count - len(waiting), int(job.max_evals) - ledger.end)
+                if n > 0 and (job.patience is None or not self.done):
+                    x = suggestions(job, ledger, n)
+            elif len(waiting) < (count or 1) or not self.has_asked:
+                x = self.search.upcoming()
+            if len(x):
+                if rounds:
+                    points = x.astype(ledger.heading.precision)
+                    x = np.where((x == points) & (x != np.round(x)), points.astype(str).astype(float), x)
+                self.record({"id": (new := ledger.end + np.arange(len(x))), "x": x})
+                waiting = np.concatenate([waiting, new])
+                self._make_room()
+            return waiting[:count]
+
+    def tell(self, ids: np.ndarray, values: np.ndarray, reasons: Any = None, **more: Any) -> None:
+        """Give waiting rows, by rising id, all their values (n, M + C). A NaN among them is a failure.
+
+        Args:
+            reasons: (n,) why each has failed, or "".
+            more: other columns of the ledger.
+        """
+        change = {"id": ids, "values": values} | more
+        if not (is_finite := np.isfinite(values)).all():
+            change["values"] = np.where(is_finite, values, np.nan)
+            change["reason"] = failure_reasons(values) if reasons is None else np.array(reasons, object)
+        self.record(change)
+
+    def read_sheet(self, table: Table, corrects: bool = False) -> tuple[Change, Receipt]:
+        """What a filled sheet would change, to `record` in the same turn."""
+        change, receipt = read_change(table, self.problem, self.ledger, corrects)
+        if receipt.corrected and self.ledger.forgotten[0]:
             raise ValueError(
                 "The algorithm has used these values, and the checkpoint lacks the earlier evaluations that "
                 "it would need to start over; begin a new run, with the corrected table as initial=."
             )
-        taken = ~is_told | conflicts
-        space = self.problem.space
-        points = np.clip(x.astype(space.lower.dtype), np.asarray(space.lower), np.asarray(space.upper))
-        if is_moved.any():
-            points = np.where(x == ledger.x[rows], ledger.points[rows], points)
-            ledger.move(ids[is_moved], points[is_moved], x[is_moved])
-        ledger.tell(ids[taken], values[taken], [entries.reasons[i] for i in firsts[taken]], entries.summed)
-        if relearns:
-            self.batches.rewind()
-        kinds = ~is_told, conflicts, ~taken, taken & np.isnan(values[:, 0]), is_moved
-        return Receipt(*(sorted(ids[kind].tolist()) for kind in kinds))
+        return change, receipt
 
-    def _suggest(self, n: int) -> None:
-        if n <= 0:
-            return
-        ledger, known, job = self.ledger, self.batches.known, self.batches.job
-        points, values = (
-            np.concatenate([getattr(known, name), getattr(ledger, name)[ledger.told]])
-            for name in ("points", "values")
-        )
-        n_obj = self.problem.n_obj
-        offset = fitting_offset(self.problem, values[:, :n_obj], np.zeros(n_obj))
-        evaluated = population_of(job.problem, points, values, offset)
-        key = jax.random.fold_in(jax.random.fold_in(job.key, 0), ~np.int32(ledger.end))
-        x = job.algorithm.suggest(key, job.problem, evaluated, ledger.points[~ledger.told], n)  # type: ignore[attr-defined]
-        points = self.batches.new_points(np.asarray(x, points.dtype), len(x)) if len(x) else points[:0]
-        ledger.add(points, exact_points(self.problem, points))
+    def record(self, change: Change) -> None:
+        with self.turn():
+            if len(change["id"]):
+                self.checkpoint.record(change)
 
-    def _first_mentions(self, entries: Entries) -> np.ndarray:
-        """The first row of each id. Another row with that id must say the same."""
-        _, firsts, groups = np.unique(entries.ids, return_index=True, return_inverse=True)
-        whole = np.concatenate([entries.x, entries.values], axis=1)
-        for row in np.flatnonzero(~are_same(whole, whole[firsts[groups]]).all(axis=1))[:1]:
-            raise ValueError(
-                f"{entries.table.place(row)}: id {entries.ids[row]} stands with other values in "
-                f"{entries.table.place(firsts[groups[row]])}; keep one of the two."
+    def result(self, reason: Status | None = None, lists_evaluations: bool = True) -> Result:
+        """The solutions so far. Its status is `reason`, or by default whether the run is done."""
+        with self.turn():
+            self.search.catch_up()
+            if reason is None:
+                reason = Status.BUDGET_SPENT if self.done else Status.RUNNING
+            return self.search.result(reason, lists_evaluations)
+
+    def save(self) -> None:
+        """Store where the algorithm stands, which spares the next process telling it every row again."""
+        with self.turn():
+            if self._search and self._search[0] == self.checkpoint.n_edits:
+                self.checkpoint.save(self.job, self.search.position.run, self.search.position.offset)
+
+    @contextlib.contextmanager
+    def _new_turn(self) -> Iterator[None]:
+        with self.checkpoint.turn():
+            before = self.checkpoint.run
+            self.checkpoint.read()
+            if any(
+                self.checkpoint.run.get(part) != before[part] for part in ("problem", "settings", "initial")
+            ):
+                self.checkpoint.run = before
+                raise ValueError("Another run has taken this checkpoint's place; give each run its own.")
+            yield
+
+    def _has_worked(self) -> bool:
+        return bool(self.ledger.forgotten[0] or self.ledger.done(self.ledger.id >= 0).any())
+
+    def _is_given(self) -> np.ndarray:
+        return (self.ledger.origin == INITIAL) & (self.ledger.id >= 0)
+
+    def _first_change(self, start: Rows) -> Change:
+        """Settled rows cost none of the budget. The others are the run's first, and are repaired like any."""
+        start = start.take(np.argsort(~start.settled, kind="stable"))
+        x, is_proposed = start.x, np.isnan(start.values).all(axis=1) & ~start.settled
+        if self.problem.repair is not None and is_proposed.any():
+            points = working_points(self.problem, x[is_proposed])
+            mended = repair(self.job, points)
+            x[is_proposed] = np.where(mended == points, x[is_proposed], exact_points(self.problem, mended))
+        return change_of(self.problem, start, np.arange(len(x)) - start.settled.sum(), INITIAL)
+
+    def _make_room(self) -> None:
+        ledger = self.ledger
+        n_own = len(ledger) - int(ledger.rows(0))
+        numbers_per_row = 2 * self.problem.n_var + ledger.values.shape[1] + 25  # with its place in the index
+        if not self.job.log_size and n_own * numbers_per_row > MAX_LEDGER_NUMBERS:
+            self.save()
+            ledger.forget_before(min(ledger.end - n_own // 2, self.search.position.cursor))
+            warnings.warn(
+                f"This run's evaluations pass {MAX_LEDGER_NUMBERS:,} numbers, so result.evaluations holds "
+                "only the latest; pass keep_evaluations=True to keep them all.",
+                stacklevel=1,
             )
-        return np.sort(firsts)
-
-    def _conflict(self, row: int, x: np.ndarray, values: np.ndarray) -> str:
-        names = Names.of(self.problem)
-        old, new = np.concatenate([self.ledger.x[row], self.ledger.values[row]]), np.concatenate([x, values])
-        at = int(np.argmin(are_same(old, new)))
-        labels = dict(self.problem.labels.categories).get(at)
-        was, now = (
-            labels[int(v)] if labels else "failed" if np.isnan(v) else f"{v:.15g}" for v in (old[at], new[at])
-        )
-        return f"has been told with {names.all[at]} = {was}, and now has {now}"

@@ -7,11 +7,19 @@ from rveaca_jax.run._evaluation import admissible, as_population
 from rveaca_jax.run._first import blank_run, without_model
 from rveaca_jax.run._generation import can_go_on, context
 from rveaca_jax.run._initial import (
-    check_inside,
+    checked_points,
     checked_values,
+    exact_bounds,
+    exact_points,
+    group_means,
+    is_outside,
     is_total_violation,
-    starting_rows,
+    known_population,
+    merge_replicates,
     starting_values,
+    under_todays_constraints,
+    with_computed_constraints,
+    working_points,
 )
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._loop import is_transformed, run_job

@@ -1,7 +1,8 @@
 """The user's own starting solutions, from arrays, a result, a table or a file."""
 
-import dataclasses
 import os
+import warnings
+from pathlib import Path
 from typing import Any, NoReturn
 
 import jax
@@ -9,64 +10,211 @@ import jax.numpy as jnp
 import numpy as np
 
 from rveaca_jax.core import Population, Problem
-from rveaca_jax.files import Table, problem_values
-from rveaca_jax.kernels import is_traced
-from rveaca_jax.run._evaluation import as_population
+from rveaca_jax.define import constraints_alone, has_function
+from rveaca_jax.files import (
+    EVALUATIONS_FILE,
+    Names,
+    Rows,
+    failure_reasons,
+    problem_values,
+    read_rows,
+    read_sheet,
+    table_of_frame,
+)
+from rveaca_jax.kernels import compiled, is_traced
 from rveaca_jax.run._result import Result
 
 MAX_ROWS = 1_000_000
 
 
 def starting_rows(initial: Any, problem: Problem) -> tuple[Any, Population | None]:
-    """(points to evaluate, evaluated solutions) in the working precision, of which at least one is None."""
-    x, f, g = starting_values(initial, problem)
-    if x is None:
+    """(points to evaluate, evaluated solutions) in the working precision; None where there are none.
+
+    `Rows` count as they are. Anything else is read, and checked against today's problem.
+    """
+    rows = initial if isinstance(initial, Rows) else starting_values(initial, problem)
+    if rows is None:
         return None, None
-    if not is_traced((x, problem.space)):
-        x = np.clip(x, np.asarray(problem.lower), np.asarray(problem.upper))
-    x = x.astype(problem.lower.dtype)
-    if f is None:
-        return x, None
-    known = as_population(problem, *map(jnp.asarray, (x, *checked_values(problem, len(x), f, g))))
-    if not is_traced(known) and not known.mask.any():
+    if is_traced((rows.x, rows.values, problem)):
+        x = rows.x.astype(problem.lower.dtype)
+        if not is_traced(rows.values) and not rows.settled.any():
+            return x, None
+        f, g = rows.values[:, : problem.n_obj], rows.values[:, problem.n_obj :]
+        if problem.n_constraints and not (problem.host or problem.stochastic):
+            return None, _population(problem, x, f, problem.constraints(x), np.zeros(len(x), bool))
+        return None, _population(problem, x, f, g, rows.summed)
+    if rows is not initial:
+        outside = is_outside(problem, rows.x) & rows.settled
+        if outside.any():
+            warnings.warn(
+                f"Left out {outside.sum():,} of initial's rows: outside the bounds or the input formulas.",
+                stacklevel=4,
+            )
+        rows = merge_replicates(under_todays_constraints(rows.take(~outside), problem))
+    given = rows.x[~rows.settled]
+    return working_points(problem, given) if len(given) else None, known_population(problem, rows)
+
+
+def known_population(problem: Problem, rows: Rows, clips: bool = True) -> Population | None:
+    """The settled rows as an algorithm takes them, unless none of them has worked."""
+    rows = rows.take(rows.settled)
+    x = working_points(problem, rows.x) if clips else rows.x.astype(problem.lower.dtype)
+    values = np.where(rows.reasons[:, None] != "", np.nan, rows.values)
+    known = _population(problem, x, values[:, : problem.n_obj], values[:, problem.n_obj :], rows.summed)
+    return known if known.mask.any() else None
+
+
+def _population(problem: Problem, x: Any, f: Any, g: Any, summed: np.ndarray) -> Population:
+    """`as_population` for any number of rows without compiling, and with unknown values where `summed`."""
+    xp: Any = jnp if is_traced((x, f, g)) else np
+    with np.errstate(over="ignore"):
+        f, g = f.astype(x.dtype), g.astype(x.dtype)
+    live = xp.isfinite(f).all(axis=1) & xp.isfinite(g).all(axis=1)
+    f, g = xp.where(live[:, None], problem.labels.minimised(f), 0), xp.where(live[:, None], g, 0)
+    each = xp.where(summed[:, None], np.nan, g) if problem.n_constraints else None
+    h = xp.full((len(x), problem.n_signed), np.nan, x.dtype) if problem.n_signed else None
+    return Population(x, f, xp.maximum(g, 0).sum(axis=1), live, each, h)
+
+
+def starting_values(initial: Any, problem: Problem) -> Rows | None:
+    """The rows of `initial`, checked, and in float64 as they were given. None if there are none."""
+    if initial is None:
+        return None
+    if isinstance(initial, str | os.PathLike) or hasattr(initial, "columns"):
+        rows, is_history = _from_table(initial, problem)
+    elif isinstance(initial, Result):
+        rows, is_history = _from_arrays(problem, _from_result(initial, problem)), False
+    else:
+        is_history = _is_evaluated(initial, problem)
+        rows = _from_arrays(problem, *(initial if is_history else [initial]))
+    if len(rows.x) > MAX_ROWS:
+        raise ValueError(f"initial has {len(rows.x):,} rows, past the limit of {MAX_ROWS:,}; pass the best.")
+    if len(rows.x) == 0:
+        return None
+    if is_traced((rows.x, rows.values, problem.space)):
+        return rows
+    rows = rows._replace(values=with_computed_constraints(problem, rows.x, rows.values))
+    if (rows.reasons != "").all():
         raise ValueError(
             "Every row of initial has a NaN or infinite value; pass x alone to evaluate them anew."
         )
-    if known.g is not None and is_total_violation(problem, g):
-        known = dataclasses.replace(known, g=jnp.full_like(known.g, jnp.nan))
-    return None, known
+    # What has been run is a fact, wherever it lies. What we are to propose must be a point of the space.
+    is_proposed = ~rows.settled & (has_function(problem) or not is_history)
+    return rows._replace(x=checked_points(rows, problem, is_proposed))
 
 
-def starting_values(initial: Any, problem: Problem) -> tuple[Any, Any, Any]:
-    """(x, f, g), checked, and in float64 as they were given. What was not given is None.
-
-    g is (n, C) or, if `is_total_violation`, (n, 1).
-    """
-    if initial is None:
-        return None, None, None
-    table = None
-    x: Any
-    f: Any
-    g: Any
-    if isinstance(initial, str | os.PathLike) or hasattr(initial, "columns"):
-        table, x, f, g = problem_values(initial, problem, "initial")
-    elif isinstance(initial, Result):
-        x, f, g = _from_result(initial, problem), None, None
-    elif _is_evaluated(initial, problem):
-        x, f, g = (*initial, None)[:3]
+def under_todays_constraints(rows: Rows, problem: Problem, is_vouched: bool = False) -> Rows:
+    """The rows with the problem's own constraint values, since a stored violation may be another limit's."""
+    done = rows.settled & (rows.reasons == "")
+    if not (problem.n_constraints and done.any()) or (problem.stochastic and not problem.host):
+        return rows
+    stored = rows.values[done, problem.n_obj :]
+    if problem.host:
+        g, is_sure = constraints_alone(problem, rows.x[done])
     else:
-        x, f, g = initial, None, None
+        g, is_sure = np.asarray(_constraints(problem, working_points(problem, rows.x[done])), float), True
+    if g is None and (is_vouched or problem.version is not None or not has_function(problem)):
+        return rows
+    n_changed = 0 if g is None else np.sum((g > 0).any(axis=1) != (stored > 0).any(axis=1))
+    if g is None or (n_changed and not is_sure):
+        warnings.warn(
+            f"The constraint values of initial cannot be checked without paying for {problem.name} again. If "
+            "a limit has changed since, pass the variables alone; if not, version= vouches for them.",
+            stacklevel=4,
+        )
+    elif n_changed:
+        warnings.warn(
+            f"Today's constraints judge {n_changed:,} of initial's rows otherwise than the stored values do, "
+            "and it is today's that count.",
+            stacklevel=4,
+        )
+    if g is None:
+        return rows
+    values, reasons = rows.values.copy(), rows.reasons.copy()
+    values[done, problem.n_obj :] = g if is_sure else np.maximum(g, stored)
+    reasons[done] = failure_reasons(values[done])
+    return rows._replace(values=values, reasons=reasons, summed=rows.summed & ~(done & is_sure))
+
+
+def merge_replicates(rows: Rows) -> Rows:
+    """The rows, with those that are done at one point as one that has their mean."""
+    done = np.flatnonzero(rows.settled & (rows.reasons == ""))
+    _, firsts, groups = np.unique(rows.x[done] + 0, axis=0, return_index=True, return_inverse=True)
+    values = rows.values.copy()
+    values[done] = group_means(values[done], groups)
+    return rows._replace(values=values).take(np.delete(np.arange(len(values)), np.delete(done, firsts)))
+
+
+def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """(n, K) the mean of each row's group. Equal values stay exactly as they are."""
+    _, firsts, inverse, counts = np.unique(groups, return_index=True, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(firsts), values.shape[1]))
+    np.add.at(sums, inverse, values - values[firsts][inverse])
+    return (values[firsts] + sums / counts[:, None])[inverse]
+
+
+def exact_points(problem: Problem, points: Any) -> np.ndarray:
+    """The float64 points that stand for points of the working precision."""
+    return problem.model.exact(np.asarray(points)) if problem.host else np.array(points, float)  # type: ignore[attr-defined]
+
+
+def working_points(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The nearest points of the working precision within the bounds."""
+    return np.clip(x, np.asarray(problem.lower), np.asarray(problem.upper)).astype(problem.lower.dtype)
+
+
+def exact_bounds(problem: Problem) -> np.ndarray:
+    """(2, D) the bounds as the user gave them."""
+    return exact_points(problem, np.stack([problem.lower, problem.upper]))
+
+
+def is_outside(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """(n,) the points that cannot be solutions: past a bound, or at odds with an input formula."""
+    lower, upper = exact_bounds(problem)
+    outside = ((x < lower) | (x > upper)).any(axis=1)
+    if problem.repair is not None and not outside.all():
+        outside[~outside] = ~np.asarray(problem.allows(x[~outside]))
+    return outside
+
+
+def with_computed_constraints(problem: Problem, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Values (n, M + C). Constraints that are formulas are not told: they come with the last objective."""
+    if not problem.computes_constraints:
+        return values
+    values, is_whole = values.copy(), np.isfinite(values[:, : problem.n_obj]).all(axis=1)
+    values[:, problem.n_obj :] = np.nan
+    values[is_whole, problem.n_obj :] = problem.constraints(x[is_whole])
+    return values
+
+
+def _from_arrays(problem: Problem, x: Any, f: Any = None, g: Any = None, table: Any = None) -> Rows:
     x = _matrix("initial", _flattened(x, problem), problem.n_var, "variables")
-    if len(x) > MAX_ROWS:
-        raise ValueError(f"initial has {len(x):,} rows, past the limit of {MAX_ROWS:,}; pass the best ones.")
-    if len(x) == 0:
-        return None, None, None
-    if not is_traced((x, problem.space)):
-        check_inside(x, problem, table)
-    if f is None:
-        return x, None, None
-    f, padded = checked_values(problem, len(x), f, g)
-    return x, f, None if g is None else padded[:, :1] if is_total_violation(problem, g, len(x)) else padded
+    if f is None or len(x) == 0:
+        return Rows.of(x, np.full((len(x), problem.n_obj + problem.n_constraints), np.nan), table=table)
+    g = np.zeros((len(x), problem.n_constraints)) if problem.computes_constraints else g
+    parts = checked_values(problem, len(x), f, g)
+    values: Any = (jnp if is_traced(parts) else np).concatenate(parts, axis=1)
+    reasons = "" if is_traced(values) else failure_reasons(values)
+    return Rows.of(x, values, reasons, g is not None and is_total_violation(problem, g, len(x)), table)
+
+
+def _from_table(source: Any, problem: Problem) -> tuple[Rows, bool]:
+    """Its rows, and whether it has columns for their values."""
+    if hasattr(source, "columns"):
+        table = table_of_frame(source, "initial")
+    elif not (folder := Path(source).expanduser()).is_dir():
+        table = read_sheet(source, problem)
+    else:
+        table = read_sheet(file, problem) if (file := folder / EVALUATIONS_FILE).exists() else None
+    names = Names.of(problem)
+    if table and table.names and not any(name.startswith("params_") for name in table.names):
+        columns = {*names.columns_in(table)}
+        has_constraints = {*names.constraints} <= columns or names.violation in columns
+        has_constraints |= problem.computes_constraints
+        if has_constraints and {*names.variables, *names.objectives} <= columns:
+            return read_rows(table, problem), True
+    table, x, f, g = problem_values(source, problem, "initial")
+    return _from_arrays(problem, x, f, g, table), f is not None
 
 
 def is_total_violation(problem: Problem, g: Any, n: int | None = None) -> bool:
@@ -99,7 +247,7 @@ def checked_values(problem: Problem, n: int, f: Any, g: Any) -> tuple[Any, Any]:
 
 
 def _from_result(result: Result, problem: Problem) -> Any:
-    """The solutions alone: the problem may have changed since. Its names and labels may have moved, too."""
+    """The solutions alone. Their names and labels may have moved since."""
     if is_traced(result):
         return result.x.reshape(-1, result.x.shape[-1])
     old, new = result.labels, problem.labels
@@ -152,26 +300,38 @@ def _matrix(name: str, values: Any, width: int, kind: str) -> Any:
     return array
 
 
-def check_inside(x: np.ndarray, problem: Problem, table: Table | None) -> None:
-    """Refuse the first value that is not in the space. The slack undoes the rounding of bounds and steps."""
-    space, names = problem.space, problem.labels.variable_names(problem.n_var)
+def checked_points(rows: Rows, problem: Problem, is_proposed: Any = False) -> np.ndarray:
+    """Their settings, less any rounding past a bound; an error for the first that cannot be.
+
+    Only the rows that we are to propose must be within the bounds and on their steps.
+    """
+    x, space, names = rows.x, problem.space, problem.labels.variable_names(problem.n_var)
     lower, upper = np.asarray(space.lower), np.asarray(space.upper)
 
     def refuse(row: int, fault: str) -> NoReturn:
-        place = f"Row {row} of initial" if table is None else f"{table.place(row)},"
-        raise ValueError(f"{place} {fault}; correct it or leave it out.")
+        raise ValueError(f"{rows.place(row)}{',' * bool(rows.table)} {fault}; correct it or leave it out.")
+
+    def flags(kind: Any) -> np.ndarray:
+        return np.asarray(kind is not None and kind)
 
     if space.permutation:
         for row in np.flatnonzero((np.sort(x, axis=1) != np.arange(problem.n_var)).any(axis=1)).tolist():
             refuse(row, f"does not hold each number from 0 to {problem.n_var - 1} once")
     outside = ~((x >= lower - np.spacing(np.abs(lower))) & (x <= upper + np.spacing(np.abs(upper))))
-    fractional = np.asarray(space.integer is not None and space.integer) & (x != np.round(x))
+    is_strict = np.broadcast_to(is_proposed, len(x))[:, None]
+    is_meaningless = ~(np.abs(x) < np.finfo(lower.dtype).max) | (flags(space.log_scale) & (x <= 0))
+    too_far = outside & (is_strict | is_meaningless | flags(space.categorical))
+    fractional = flags(space.integer) & (x != np.round(x))
     step = np.zeros_like(lower) if space.step is None else np.asarray(space.step)
     steps = np.where(outside, 0, x - lower) / np.where(step > 0, step, np.inf)
     slack = 1e-4 * step + 4 * np.spacing(np.maximum(np.abs(lower), np.abs(upper)))
-    off_grid = np.abs(steps - np.round(steps)) * step > slack
-    for row, column in np.argwhere(outside | fractional | off_grid)[:1]:
+    off_grid = is_strict & (np.abs(steps - np.round(steps)) * step > slack)
+    for row, column in np.argwhere(too_far | fractional | off_grid)[:1]:
         kind = f"one of the steps of {step[column]:g}" if off_grid[row, column] else "a whole number"
-        kind = "within the bounds" if outside[row, column] else kind
+        kind = "within the bounds" if too_far[row, column] else kind
         bounds = f"from {lower[column]:g} to {upper[column]:g}"
         refuse(row, f"has {names[column]} = {x[row, column]:.9g}, which is not {kind} {bounds}")
+    return np.where(outside, x, np.clip(x, *exact_bounds(problem)))
+
+
+_constraints = compiled(Problem.constraints)

@@ -64,7 +64,7 @@ def test_the_papers_defaults_and_published_cell(capsys, monkeypatch):
         asked.append((algorithm.name, algorithm.pop_size, max_evals))
         return batches_of_runs(keys, problem, rv.rvea(6), 60, workers)
 
-    monkeypatch.setattr("rveaca_jax.folders._runs.batches_of_runs", cheaply)
+    monkeypatch.setattr("rveaca_jax.cli._run_seeds.batches_of_runs", cheaply)
     Path("results/MaF1-5-RVEA-CA").mkdir(parents=True)
     Path("results/MaF1-5-RVEA-CA/scores.csv").touch()
     assert main(["run", "MaF1", "--objectives", "5", "--seeds", "2"]) == 0
@@ -98,15 +98,15 @@ def test_an_own_problem_goes_on_after_its_function_raised(capsys):
     assert main(command) == 0
     import flaky_beam
 
-    assert len(flaky_beam.calls) == 61
-    assert Path("out/solutions.csv").read_text().startswith("seed,x1,x2,'=mass,life")
+    assert len(flaky_beam.calls) == 60 + 2  # the one that raised, and the check of the resume
+    assert Path("out/solutions.csv").read_text().startswith("seed,id,x1,x2,'=mass,life")
     assert read_fronts("out")[1:] == (("=mass", "life"), (False, True))
     assert "Resuming RVEA on simulate" in capsys.readouterr().err
 
     assert main(command) == 2 and "raise --max-evals" in capsys.readouterr().err
     assert main(["run", "flaky_beam.py:beam", "--max-evals", "72", "--out", "out"]) == 0
     log = pd.read_csv("out/evaluations.csv")
-    assert len(flaky_beam.calls) == 73 and log.id.tolist() == [*range(72)]
+    assert len(flaky_beam.calls) == 72 + 3 and log.id.tolist() == [*range(72)]
     np.testing.assert_array_equal(log.life, log.x1 * log.x2)
 
     assert main(["run", "pump.py:beam", *command[2:], "--overwrite"]) == 2  # at its own twentieth call
@@ -157,7 +157,7 @@ def test_a_small_budget_on_a_host_problem_gets_the_surrogate_unless_a_run_is_und
     plans = []
     Path("costly_beam.py").write_text(OWN)
     assert main(["run", "costly_beam.py:beam", *SMALL]) == 2  # at its twentieth call
-    monkeypatch.setattr("rveaca_jax.cli._run.solved", stop)
+    monkeypatch.setattr("rveaca_jax.cli._run.solve_seeds", stop)
     for words in "--max-evals 72", "--max-evals 101 --out new", "--max-evals 700 --out new":
         assert main(["run", "costly_beam.py:beam", *words.split()]) == 130
     assert plans == [

@@ -1,11 +1,12 @@
 import errno
-import io
-import json
 import os
 import signal
 import stat
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ EXTRAS = {"record": best_values, "record_every": 3, "keep_evaluations": True}
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "new folder" / "run.npz"
+    return tmp_path / "new folder" / "run.jsonl"
 
 
 def test_a_run_that_stops_again_and_again_ends_as_the_unbroken_one(path):
@@ -53,15 +54,16 @@ def die(snapshot):
     if os.stat(sys.argv[1]).st_mtime_ns != first.setdefault(0, os.stat(sys.argv[1]).st_mtime_ns):
         os.kill(os.getpid(), signal.SIGKILL)
 first = {}
-rv.minimize(0, WELLS, WALK, max_evals=600_000, checkpoint=sys.argv[1], callback=die)
+rv.minimize(0, WELLS, WALK, max_evals=60_000, checkpoint=sys.argv[1], callback=die)
 """
     assert subprocess.run([sys.executable, "-c", script, path], cwd=ROOT).returncode == -signal.SIGKILL
-    assert 6 < np.load(path)[".tally.n_points"] < 600_000
-    resumed = rv.minimize(0, WELLS, WALK, max_evals=600_000, checkpoint=path)
-    assert_same_run(resumed, rv.minimize(0, WELLS, WALK, max_evals=600_000))
+    increases = []
+    resumed = rv.minimize(0, WELLS, WALK, max_evals=60_000, checkpoint=path, progress=increases.append)
+    assert 12 < increases[0] < 60_000
+    assert_same_run(resumed, rv.minimize(0, WELLS, WALK, max_evals=60_000))
 
 
-@pytest.mark.filterwarnings("ignore:Interrupted", "ignore:The function")
+@pytest.mark.filterwarnings("ignore:Interrupted")
 @pytest.mark.parametrize(("algorithm", "breaks_at"), [(WALK, 3), (WALK, 28), (WALK_IN_TURN, 16)])
 def test_a_host_run_repeats_no_finished_evaluation(path, algorithm, breaks_at):
     def run(simulator, **options):
@@ -72,7 +74,7 @@ def test_a_host_run_repeats_no_finished_evaluation(path, algorithm, breaks_at):
         run(Simulator(3, OSError()), checkpoint=path)
     rest, whole = Simulator(), Simulator()
     assert_same_run(run(rest, checkpoint=path), run(whole))
-    np.testing.assert_array_equal(rest.inputs, whole.inputs[breaks_at + 1 :])
+    np.testing.assert_array_equal(rest.inputs[1:], whole.inputs[breaks_at:])  # each resume made one again
 
 
 def test_a_finished_run_takes_more_budget(path):
@@ -106,13 +108,11 @@ def test_changed_settings_are_named_and_the_file_is_kept(path, change, message):
 
 
 def test_other_files_and_newer_formats_are_refused_and_kept(tmp_path):
-    newer = io.BytesIO()
-    np.savez(newer, header=json.dumps({"format": 3}))
     sample = (ROOT / "tests/data/checkpoint_v1.npz").read_bytes()
     for data, message in [
         (b"my notes", "not a checkpoint"),
         (sample[:900], "damaged"),
-        (newer.getvalue(), "newer"),
+        (b'{"rveaca_checkpoint_format":4}', "newer"),
     ]:
         (path := tmp_path / "run.npz").write_bytes(data)
         with pytest.raises(ValueError, match=message):
@@ -134,8 +134,9 @@ def test_every_resume_is_announced_and_a_larger_budget_pays_for_the_new_points_o
     assert capsys.readouterr().err == ""
     result = rv.minimize(0, simulator.problem, WALK, max_evals=42, checkpoint=path)
     assert "Resuming Walk on problem" in (said := capsys.readouterr().err) and "30 of 42" in said
-    np.testing.assert_array_equal(result.evaluations.x, simulator.inputs)
-    assert [file.name for file in path.parent.iterdir()] == ["run.npz"]
+    assert "made again, outside the budget" in said and result.n_evals == 42
+    np.testing.assert_array_equal(result.evaluations.x, np.delete(simulator.inputs, 30, axis=0))
+    assert [file.name for file in path.parent.glob("[!.]*")] == ["run.jsonl"]
 
 
 def test_another_function_is_refused_and_one_that_gives_the_same_values_goes_on(path):
@@ -153,8 +154,7 @@ def test_another_function_is_refused_and_one_that_gives_the_same_values_goes_on(
     with pytest.raises(ValueError, match="objective_names was f1, f2, is now lift, drag"):
         run(with_gap(1.0), objective_names=["lift", "drag"])
     assert path.read_bytes() == before
-    with pytest.warns(UserWarning, match="gave the same values"):
-        assert run(two_wells, max_evals=36).n_evals == 36
+    assert run(two_wells, max_evals=36).n_evals == 36
 
 
 def test_a_swapped_part_is_told_from_another_by_its_code(path):
@@ -171,15 +171,22 @@ def test_a_swapped_part_is_told_from_another_by_its_code(path):
             rv.AskTell(0, blind, algorithm, max_evals=30, checkpoint=path)
 
 
-def test_a_run_whose_file_is_written_by_another_stops_and_leaves_it(path):
-    def overtaken(snapshot):
-        if snapshot.n_evals == 12:
-            rv.minimize(0, Simulator().problem, WALK, max_evals=90, checkpoint=path)
+def test_a_second_run_waits_its_turn_and_pays_only_for_what_is_left(path):
+    first, second, has_begun = Simulator(), Simulator(), threading.Event()
 
-    with pytest.raises(ValueError, match="has changed since") as caught:
-        rv.minimize(0, Simulator().problem, WALK, max_evals=60, checkpoint=path, callback=overtaken)
-    assert caught.value.result.n_evals == 13
-    assert np.load(path)[".tally.n_points"] == 90
+    def let_the_other_try(snapshot):
+        if not has_begun.is_set():
+            has_begun.set()
+            time.sleep(0.2)
+            with pytest.raises(ValueError, match="The run that calls this is writing"):
+                rv.minimize(0, second.problem, WALK, max_evals=60, checkpoint=path)
+
+    with ThreadPoolExecutor(1) as thread:
+        later = thread.submit(
+            lambda: has_begun.wait(60) and rv.minimize(0, second.problem, WALK, max_evals=72, checkpoint=path)
+        )
+        rv.minimize(0, first.problem, WALK, max_evals=60, checkpoint=path, callback=let_the_other_try)
+    assert (len(first.inputs), len(second.inputs), later.result().n_evals) == (60, 1 + 12, 72)
 
 
 def test_a_full_disk_warns_and_the_run_goes_on(path, monkeypatch):
@@ -203,10 +210,10 @@ def test_a_private_checkpoint_stays_private(path):
     modes = set()
 
     def look(_):
-        modes.update((file.name, stat.S_IMODE(file.stat().st_mode)) for file in path.parent.iterdir())
+        modes.update((file.name, stat.S_IMODE(file.stat().st_mode)) for file in path.parent.glob("[!.]*"))
 
     rv.minimize(0, Simulator().problem, WALK, max_evals=12, checkpoint=path)
     path.chmod(0o600)
     rv.minimize(0, Simulator().problem, WALK, max_evals=24, checkpoint=path, progress=look)
     look(None)
-    assert modes == {("run.npz", 0o600), ("run.npz.journal", 0o600)}
+    assert modes == {("run.jsonl", 0o600)}

@@ -91,7 +91,8 @@ def test_an_offset_that_only_the_first_points_had_is_dropped_again(tmp_path):
         return np.add(two_wells(x), 1e9 * (next(calls) < 6))
 
     def run(**options):
-        return solve(rv.problem(penalised, LOWER, UPPER, n_obj=2, host=True), max_evals=600, **options)
+        problem = rv.problem(penalised, LOWER, UPPER, n_obj=2, host=True, version="unchecked")
+        return solve(problem, max_evals=600, **options)
 
     calls = itertools.count()
     result = run()
@@ -168,7 +169,7 @@ def test_no_point_is_paid_for_twice_unless_the_function_is_noisy_and_a_spent_spa
 
     for upper, size in ([4, 4], 25), ([1, 1], 4), ([5, 1], 12):
         options = {"checkpoint": tmp_path / f"{size}.npz"}
-        problem = whole(simulator := Simulator(), upper)
+        problem = whole(simulator := Simulator(), upper, version="unchecked")
         solve(problem, ThriftyWalk(6), callback=lambda _: True, **options)
         for result in (solve(problem, ThriftyWalk(6), **options) for _ in range(2)):
             assert (result.status, result.n_evals, result.n_failed) == ("exhausted", size, 0)
@@ -194,7 +195,7 @@ def test_failures_keep_their_reasons_and_a_run_in_which_nearly_all_fail_stops():
 
 def test_a_run_that_outgrows_its_ledger_keeps_the_latest_evaluations(monkeypatch):
     unlimited = solve(Simulator().problem)
-    monkeypatch.setattr("rveaca_jax.host._batches.MAX_LEDGER_NUMBERS", 31 * 20)
+    monkeypatch.setattr("rveaca_jax.host._session.MAX_LEDGER_NUMBERS", 31 * 20)
     with pytest.warns(UserWarning, match="only the latest"):
         result = solve(Simulator().problem)
     np.testing.assert_allclose(result.f, unlimited.f, rtol=1e-6)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rveaca_jax as rv
-from rveaca_jax.run import starting_rows, starting_values
+from rveaca_jax.run import starting_values
 from tests.run.toys import LOWER, UPPER, WALK, Simulator, live, two_wells
 
 ROWS = np.array([[0.25, 0.0], [0.75, 0.5]])
@@ -80,7 +80,8 @@ def test_a_result_comes_back_through_its_own_table(tmp_path):
         again.tell(np.ones((4, 2)), np.ones((4, 2)))
         np.testing.assert_allclose(live(again.result(), "x"), rows, rtol=1e-6)
         assert live(again.result()).tolist() == [[1, 2], [3, 4]]
-    np.testing.assert_array_equal(first_points(result, MIXED)[:2], result.x[:2])
+    again = rv.AskTell(0, MIXED, WALK, max_evals=60, initial=result).result()
+    assert live(again).tolist() == [[1, 2], [3, 4]] and again.n_evals == 0
 
 
 PLATE = rv.problem(
@@ -155,7 +156,7 @@ def test_optunas_finished_trials_count_as_evaluated(tmp_path):
             if initial is bare
             else pytest.warns(UserWarning, match="left out 3 rows")
         ):
-            x, f, _ = starting_values(initial, PLATE)
+            x, f, *_ = starting_values(initial, PLATE)
         assert x.tolist() == [[trial.params["width"], trial.params["depth"]] for trial in trials[1::2]]
         assert f.tolist() == [[0.9, 0.8], [0.7, 0.9]]
 
@@ -163,9 +164,10 @@ def test_optunas_finished_trials_count_as_evaluated(tmp_path):
 def test_a_total_violation_does_not_pose_as_a_constraints_value():
     row = {"width": [0.5], "ribs": 2, "alloy": "steel", "f1": 1, "f2": 2, "violation": 3}
     for initial in pd.DataFrame(row), ([[0.5, 2, 0]], [[1, 2]], [3]):
-        known = starting_rows(initial, MIXED)[1]
-        assert known.violation.tolist() == [3] and known.mask.all() and np.isnan(known.g).all()
-    assert starting_rows(pd.DataFrame(row | {"g2": 3, "g1": -1}), MIXED)[1].g.tolist() == [[-1, 3]]
+        told = rv.AskTell(0, MIXED, WALK, max_evals=60, initial=initial).result()
+        assert live(told, "violation").tolist() == [3] and np.isnan(told.g).all()
+    told = rv.AskTell(0, MIXED, WALK, max_evals=60, initial=pd.DataFrame(row | {"g2": 3, "g1": -1})).result()
+    assert live(told, "g").tolist() == [[-1, 3]]
 
 
 def test_rows_must_be_on_their_steps_or_be_an_order():

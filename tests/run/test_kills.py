@@ -31,7 +31,7 @@ def simulate(x):
 
 from tests.run.toys import LOWER, UPPER, WALK
 problem = rv.problem(simulate, LOWER, UPPER, n_obj=2, host=True, workers=2)
-result = rv.minimize(0, problem, WALK, max_evals=60, checkpoint="run.npz")
+result = rv.minimize(0, problem, WALK, max_evals=60, checkpoint="run.jsonl")
 np.savez("result.npz", x=result.x, f=result.f, evaluated=result.evaluations.f)
 """
 
@@ -61,7 +61,7 @@ def test_a_run_with_workers_that_is_killed_at_random_moments_ends_as_the_unbroke
     )
     for name, expected in {"x": unbroken.x, "f": unbroken.f, "evaluated": unbroken.evaluations.f}.items():
         np.testing.assert_array_equal(resumed[name], expected)
-    ids = list(map(int, calls.read_text().split()))
+    ids = [int(i) for i in calls.read_text().split() if int(i) >= 0]  # less the check of each resume
     assert set(ids) == set(range(60)) and len(ids) <= 60 + 2 * n_kills
 
 
@@ -74,14 +74,14 @@ def test_the_files_as_they_are_at_any_call_hold_all_earlier_answers(tmp_path_fac
             shutil.copytree(folder / "live", folder / "copy")
 
     def run(simulator, name, **options):
-        path = folder / name / "run.npz"
+        path = folder / name / "run.jsonl"
         return rv.minimize(0, simulator.problem, algorithm, max_evals=60, checkpoint=path, **options)
 
     unbroken = run(first := Simulator(), "live", progress=copy_the_files)
-    journal = folder / "copy/run.npz.journal"
-    journal.write_bytes(journal.read_bytes() + b'{"ids":[0],"values":[[12345.678,1]],"reasons":[""]}'[:torn])
+    copy = folder / "copy/run.jsonl"
+    copy.write_bytes((data := copy.read_bytes()) + data.splitlines()[-1][:torn])
     assert_same_run(run(rest := Simulator(), "copy"), unbroken)
-    np.testing.assert_array_equal(rest.inputs, first.inputs[at:])
+    np.testing.assert_array_equal(rest.inputs[1:], first.inputs[at:])
 
 
 def test_answers_that_overtake_a_slow_point_outlive_its_exception(tmp_path):
@@ -102,10 +102,9 @@ def test_answers_that_overtake_a_slow_point_outlive_its_exception(tmp_path):
             lambda x: slow_start(x, is_broken), LOWER, UPPER, n_obj=2, host=True, executor=pool
         )
         with pytest.raises(rv.EvaluationError) as caught:
-            rv.minimize(0, problem, WALK, max_evals=60, checkpoint=tmp_path / "run.npz")
+            rv.minimize(0, problem, WALK, max_evals=60, checkpoint=tmp_path / "run.jsonl")
         assert caught.value.result.evaluations.ids.tolist() == [1, 2, 3, 4, 5]
         is_broken[0] = False
-        with pytest.warns(UserWarning, match="kept as the earlier version gave them"):
-            result = rv.minimize(0, problem, WALK, max_evals=60, checkpoint=tmp_path / "run.npz")
-    assert sorted(finished) == [*range(60)]
+        result = rv.minimize(0, problem, WALK, max_evals=60, checkpoint=tmp_path / "run.jsonl")
+    assert sorted(finished)[1:] == [*range(60)] and min(finished) < 0
     assert_same_run(result, rv.minimize(0, Simulator().problem, WALK, max_evals=60))

@@ -1,6 +1,7 @@
 """The folder of `rveaca run`: its results and, for a host problem, the checkpoints to go on from."""
 
 import contextlib
+import dataclasses
 import itertools
 import json
 import os
@@ -9,16 +10,39 @@ import warnings
 from pathlib import Path
 from typing import Any, Self
 
-from rveaca_jax.core import Problem
-from rveaca_jax.files import ROLES_SUFFIX, SETTINGS_FILE, SOLUTIONS_FILE, write_atomically
-from rveaca_jax.folders._evaluations import EVALUATIONS_FILE
-from rveaca_jax.folders._lab import is_lab
-from rveaca_jax.folders._plan import Plan, file_of, seen_from
-from rveaca_jax.host import saved_algorithm
+import numpy as np
+
+from rveaca_jax.core import Algorithm, Problem
+from rveaca_jax.files import EVALUATIONS_FILE, ROLES_SUFFIX, SETTINGS_FILE, SOLUTIONS_FILE, write_atomically
+from rveaca_jax.host import checkpoint_in, file_of, is_lab, legacy, seen_from
 
 SCORES_FILE, PICTURE_FILE, OWNER_FILE = "scores.csv", "front.png", "checkpoints.json"
 OWNER_FORMAT = 1
 _RESULTS = (SOLUTIONS_FILE, SCORES_FILE, SETTINGS_FILE, PICTURE_FILE)
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """What `rveaca run` is to do.
+
+    Attributes:
+        source: the problem as it was named on the command line.
+        algorithm: sized to the problem.
+        settings: what the algorithm was made with.
+        front: the reference front in the problem's signs, if there is one.
+        is_benchmarks_front: whether that front is a built-in one.
+    """
+
+    source: str
+    problem: Problem
+    algorithm: Algorithm[Any]
+    settings: dict[str, Any]
+    max_evals: int
+    n_seeds: int
+    initial: str | None
+    reference: str | None
+    front: np.ndarray | None
+    is_benchmarks_front: bool
 
 
 def earlier_run(
@@ -31,7 +55,7 @@ def earlier_run(
         owner = _owner(folder)
         if owner and _is_same_source(folder, owner, source) and _has_more_to_do(owner, max_evals, n_seeds):
             return {"algorithm": owner["algorithm"], "settings": owner["settings"]}
-        if not owner and (name := saved_algorithm(folder / "checkpoint-0.npz")):
+        if not owner and (name := legacy.algorithm_of(checkpoint_in(folder, 0))):
             return {"algorithm": name, "settings": {}}
     return {}
 
@@ -83,13 +107,13 @@ class RunFolder:
         return self._overwrite
 
     def checkpoint(self, seed: int) -> Path:
-        return self.path / f"checkpoint-{seed}.npz"
+        return checkpoint_in(self.path, seed)
 
     def set_checkpoints_aside(self) -> None:
         """They were paid for, so even --overwrite does not delete them."""
         aside = next(path for path in _numbered(self.path / "replaced") if not path.exists())
         aside.mkdir()
-        for pattern in "checkpoint-*.npz*", OWNER_FILE, f"{EVALUATIONS_FILE}*":
+        for pattern in "checkpoint-*", OWNER_FILE, f"{EVALUATIONS_FILE}*":
             for path in self.path.glob(pattern):
                 path.rename(aside / path.name)
         warnings.warn(f"Starting afresh; the earlier checkpoints are now in {aside}.", stacklevel=1)
@@ -152,7 +176,7 @@ def _owner(folder: Path) -> dict[str, Any]:
         version = int(owner["rveaca_checkpoints_format"])
         if version <= OWNER_FORMAT:
             keys = "problem", "algorithm", "settings", "max_evals", "seeds", "finished"
-            return {key: owner[key] for key in keys} if any(folder.glob("checkpoint-*.npz")) else {}
+            return {key: owner[key] for key in keys} if any(folder.glob("checkpoint-*")) else {}
     except (OSError, ValueError, KeyError, TypeError):
         return {}
     raise ValueError(f"{folder / OWNER_FILE} has the newer format {version}; upgrade rveaca-jax.")

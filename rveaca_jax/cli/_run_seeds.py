@@ -8,11 +8,17 @@ from typing import Any
 import jax
 import numpy as np
 
+from rveaca_jax.cli._run_folder import PICTURE_FILE, SCORES_FILE, Plan, RunFolder
 from rveaca_jax.files import SETTINGS_FILE, SOLUTIONS_FILE, described_table, table_bytes, write_atomically
-from rveaca_jax.folders._evaluations import evaluation_files
-from rveaca_jax.folders._plan import Plan, settings_bytes
-from rveaca_jax.folders._run_folder import PICTURE_FILE, SCORES_FILE, RunFolder
-from rveaca_jax.host import RefusedCheckpointError, batches_of_runs, minimize, stackable
+from rveaca_jax.host import (
+    RefusedCheckpointError,
+    batches_of_runs,
+    evaluation_files,
+    minimize,
+    run_ledgers,
+    settings_bytes,
+    stackable,
+)
 from rveaca_jax.indicators import scores
 from rveaca_jax.run import Result, tabulated
 
@@ -20,7 +26,7 @@ ProgressBar = Callable[[int, str], Any]
 """(total, unit) -> a context with `update(n)`."""
 
 
-def solved(
+def solve_seeds(
     plan: Plan, initial: Any, workers: int | None, folder: RunFolder, progress_bar: ProgressBar
 ) -> Result:
     """The runs along a leading axis. After Ctrl-C, those that there are so far."""
@@ -35,11 +41,12 @@ def solved(
                 if runs[-1].status == "interrupted":
                     break
     except Exception as error:
-        if isinstance(result := getattr(error, "result", None), Result):
+        if plan.problem.host and hasattr(error, "result"):
             with contextlib.suppress(OSError):
-                _save_evaluations(plan, [*runs, result], folder)
+                _save_evaluations(folder)
         raise
-    _save_evaluations(plan, runs, folder)
+    if plan.problem.host:
+        _save_evaluations(folder)
     return jax.tree.map(lambda *leaves: np.stack(leaves), *map(stackable, runs))
 
 
@@ -81,9 +88,9 @@ def _one(plan: Plan, seed: int, initial: Any, folder: RunFolder, progress: Calla
     return minimize(seed, plan.problem, plan.algorithm, max_evals=plan.max_evals, **options)
 
 
-def _save_evaluations(plan: Plan, runs: list[Result], folder: RunFolder) -> None:
-    if logs := [run.evaluations for run in runs if run.evaluations is not None]:
-        for name, data in evaluation_files(plan.problem, logs, by_seed=True).items():
+def _save_evaluations(folder: RunFolder) -> None:
+    if ledgers := run_ledgers(folder.path):
+        for name, data in evaluation_files(ledgers, by_seed=True).items():
             write_atomically(folder.path / name, data)
 
 
@@ -99,7 +106,8 @@ def save_runs(plan: Plan, runs: Result, seconds: float, folder: RunFolder) -> di
     violation = np.asarray(runs.violation)[live] if runs.constrained else None
     g = None if runs.g is None else np.asarray(runs.g)[live]
     x, f = np.asarray(runs.x)[live], np.asarray(runs.f)[live]
-    solutions = tabulated(problem.labels, x, f, violation, g, [("seed", np.nonzero(live)[0])])
+    ids = None if runs.ids is None else np.asarray(runs.ids)[live]
+    solutions = tabulated(problem.labels, x, f, violation, g, [("seed", np.nonzero(live)[0])], ids)
     more = {"max_evals": plan.max_evals, "seeds": plan.n_seeds, "initial": plan.initial}
     more |= {"reference": plan.reference, "seconds": round(seconds, 2)}  # type: ignore[dict-item]
     if problem.host:
