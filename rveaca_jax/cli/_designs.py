@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rveaca_jax.files import Designs, read_designs
+from rveaca_jax.host import designs_in
 from rveaca_jax.run import printable
 
 
@@ -17,8 +18,22 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where a file leaves it open")
 
 
-def read_as_asked(file: str, args: argparse.Namespace, n_obj: int | None, **options: bool) -> Designs:
-    designs = read_designs(file, args.columns, decimal=args.decimal, n_obj=n_obj, **options)
+def read_as_asked(
+    file: str,
+    args: argparse.Namespace,
+    n_obj: int | None,
+    objectives_only: bool = False,
+    under_way: bool = False,
+) -> Designs:
+    """With `under_way`, rows may lack results, and a lab or a run that goes on gives its front so far."""
+    designs = (designs_in(file) if under_way and not args.columns else None) or read_designs(
+        file,
+        args.columns,
+        decimal=args.decimal,
+        n_obj=n_obj,
+        objectives_only=objectives_only,
+        keep_unfinished=under_way,
+    )
     return designs if args.maximize is None else designs.maximising(args.maximize or designs.roles.objectives)
 
 

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     target = output_file(args.out, args.file, ("html", "htm"), args.overwrite)
     weights = args.choose or None
-    designs = read_as_asked(args.file, args, len(weights or ()) or None, keep_unfinished=True)
+    designs = read_as_asked(args.file, args, len(weights or ()) or None, under_way=True)
 
     from rveaca_jax.plot import explore
 

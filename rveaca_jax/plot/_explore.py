@@ -22,6 +22,7 @@ from rveaca_jax.files import (
     table_of_array,
     write_atomically,
 )
+from rveaca_jax.host import designs_in
 from rveaca_jax.kernels import is_traced
 from rveaca_jax.plot._page_content import page_content
 from rveaca_jax.plot._scene import numbers
@@ -83,7 +84,7 @@ def explore(
 
     Args:
         solutions: a Result, a DataFrame, objectives (n, M), or a file or folder that `rv.files.read_fronts`
-            reads. The runs of a batch are pooled.
+            reads. The runs of a batch are pooled. A lab or a run under way gives its front so far.
         columns: the objectives of a DataFrame or a file, by name or position from 1. Other columns count as
             variables.
         maximize: the maximised objectives, by name or as a flag for each; by default those of the run.
@@ -111,7 +112,8 @@ def explore(
 def _designs(solutions: Any, columns: Sequence[str] | None) -> Designs:
     columns = [columns] if isinstance(columns, str) else columns
     if isinstance(solutions, str | os.PathLike):
-        return read_designs(solutions, columns, keep_unfinished=True)
+        under_way = None if columns else designs_in(solutions)
+        return under_way or read_designs(solutions, columns, keep_unfinished=True)
     if len(shape := getattr(solutions, "shape", ())) == 2:
         _check_size(*shape)
     if hasattr(solutions, "iloc") and solutions.ndim == 2:

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def page_content(designs: Designs, weights: Any) -> dict[str, Any]:
         "weights": None if weights is None else np.asarray(weights, float).tolist(),
         "goals": _goals(designs) + " A ± is one standard error." * bool(errors),
         "warnings": _warnings(designs.doubt, int((~is_finished).sum()), is_feasible.any()),
-        "command": ["rveaca", "run", *_problem_arguments(designs)],
+        "command": ["rveaca", *_search_arguments(designs)],
     }
 
 
@@ -103,15 +104,28 @@ def _warnings(doubt: str, n_unfinished: int, is_any_feasible: bool) -> list[str]
     return [sentence for sentence, holds in sentences.items() if holds]
 
 
-def _problem_arguments(designs: Designs) -> list[str]:
-    """How `rveaca run` was given the problem if the designs' folder says, and else a stand-in."""
-    source, n_obj = Path(designs.source), len(designs.maximize)
+def _search_arguments(designs: Designs) -> list[str]:
+    """A command like the one that made the designs, if their folder says; else the problem is a stand-in."""
+    source = Path(designs.source)
     try:
-        settings = json.loads(((source if source.is_dir() else source.parent) / SETTINGS_FILE).read_bytes())
-        is_theirs = list(designs.roles.objectives) == settings["objectives"]
-        problem = str(settings["problem"]) if is_theirs else designs.source
+        folder = source if source.is_dir() else source.parent
+        settings = json.loads((folder / SETTINGS_FILE).read_bytes())
+        if list(designs.roles.objectives) != settings["objectives"]:
+            raise KeyError
+        problem = str(settings["problem"])
+        budget = ["--max-evals", str(settings["max_evals"])] if "max_evals" in settings else []
     except (OSError, ValueError, KeyError, TypeError):
-        is_theirs, problem = False, designs.source
-    if problem in problems.names():
-        return [problem, "--objectives", str(n_obj), "--variables", str(len(designs.roles.variables))]
-    return [problem if is_theirs else "FILE.py:problem"]
+        settings, budget = {}, []
+        problem = designs.source if designs.source in problems.names() else "FILE.py:problem"
+    if "lab" in settings:  # its problem's path starts at the folder
+        return [
+            "ask",
+            os.path.normpath(folder / problem),
+            "--out",
+            "NEW_LAB",
+            "--initial",
+            str(folder),
+            *budget,
+        ]
+    sizes = ["--objectives", str(len(designs.maximize)), "--variables", str(len(designs.roles.variables))]
+    return ["run", problem, *(sizes if problem in problems.names() else []), *budget]

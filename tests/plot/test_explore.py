@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -394,7 +396,7 @@ def test_the_keyboard_alone_limits_and_pins_and_a_laptop_shows_three_pins(page, 
 def test_errors_are_shown_and_an_aspiration_becomes_a_command(page, explored, tmp_path):
     (folder := tmp_path / "run").mkdir()
     settings = {"rveaca_run_format": 1, "problem": "my beam.py:problem", "variables": ["depth"]}
-    settings |= {"objectives": ["mass (kg)", "sag"], "maximize": []}
+    settings |= {"objectives": ["mass (kg)", "sag"], "maximize": [], "max_evals": 90}
     (folder / "settings.json").write_text(json.dumps(settings))
     (folder / "solutions.csv").write_text("depth,mass (kg),sag,sag_stderr\n1,7,4,0.25\n2,9,2,\n")
     page.goto(explored("run"))
@@ -403,9 +405,27 @@ def test_errors_are_shown_and_an_aspiration_becomes_a_command(page, explored, tm
     assert "V" in page.locator("#scatter .error").first.get_attribute("d")
     page.get_by_label("Aspiration for mass").fill("8")
     page.get_by_label("Aspiration for sag").fill("-3,5")
-    words = ["rveaca", "run", "my beam.py:problem", "--aspiration", "mass (kg)=8", "sag=-3.5"]
+    words = [
+        "rveaca",
+        "run",
+        "my beam.py:problem",
+        "--max-evals",
+        "90",
+        "--aspiration",
+        "mass (kg)=8",
+        "sag=-3.5",
+    ]
     assert shlex.split(page.locator("#command").text_content()) == words
     expect(page.locator("#option")).to_have_text('aspiration={"mass (kg)": 8, "sag": -3.5}')
+
+
+def test_a_lab_shows_its_front_so_far_and_its_own_command(page, explored, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "released" / "0.2" / "lab", tmp_path / "lab")
+    page.goto(explored("lab"))
+    assert "id" in page.locator("#designs th").all_text_contents()
+    expect(page.locator("#notice")).to_contain_text("Minimised: cost. Maximised: volume.")
+    page.get_by_label("Aspiration for cost").fill("1")
+    expect(page.locator("#command")).to_contain_text("ask ../bread.py:problem --out NEW_LAB --initial lab")
 
 
 def test_the_main_path_in_firefox(beam, tmp_path):
