@@ -142,10 +142,8 @@ def designs_of_table(
     n_obj: int | None = None,
     objectives_only: bool = False,
     keep_unfinished: bool = False,
-    is_frame: bool = False,
 ) -> Designs:
     """The designs in a table, with the arguments of `read_designs`."""
-    keep_unfinished |= is_frame
     if len(table.cells) == 0:
         raise ValueError(f"{table.source} holds no numbers; it should have one point on each line.")
     header, marks = without_marks(table.names) if roles is None else (table.names, {})

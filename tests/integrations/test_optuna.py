@@ -5,6 +5,7 @@ Two shapes reach the models: one objective, and two with a constraint, each with
 
 import itertools
 import math
+import multiprocessing
 import pickle
 
 import moocore
@@ -135,6 +136,41 @@ def test_workers_on_one_database_share_no_point_and_a_study_resumes(tmp_path):
         workers[1] = optuna.load_study(study_name="shared", storage=storage, sampler=sampler_of())
     assert len(set(points(workers[0]))) == 16
     assert workers[0].ask(space).params.keys() == {"a", "b"}  # an exhausted space is no error
+
+
+@pytest.mark.parametrize("comes", [True, False], ids=["comes", "goes"])
+def test_earlier_trials_still_count_when_a_parameter_comes_or_goes(comes):
+    def objective(trial):
+        is_late = trial.number >= 20
+        rest = sum((trial.suggest_float(name, 0, 1) - 0.3) ** 2 for name in "abc")
+        return rest + 5 * is_late + ((trial.suggest_float("z", 0, 1) - 0.8) ** 2 if is_late == comes else 0)
+
+    late = [trial.value - 5 for trial in optimised(objective, 34).trials[24:]]
+    assert min(late) < 2e-3 and np.median(late) < 0.05  # random points have a median of 0.5
+
+
+@pytest.mark.quick
+def test_a_study_goes_on_past_the_models_limits():
+    def objective(trial):
+        return sum(trial.suggest_float(f"x{i}", 0, 1) for i in range(101))
+
+    with pytest.warns(UserWarning, match="goes on by Optuna's TPE: .* more than 100 variables") as said:
+        study = optimised(objective, 12)
+    assert len(said) == 1 and len(set(points(study))) == 12
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_worker_does_not_hang():
+    study = optimised(bowl, 3)
+
+    def work():
+        with pytest.warns(UserWarning, match="forked after JAX had started"):
+            study.optimize(bowl, 12)
+
+    worker = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+    worker.start()
+    worker.join(120)
+    assert worker.exitcode == 0
 
 
 def test_threads_spread_their_points():

@@ -80,7 +80,7 @@ class Column:
         if self.whole:
             return round((value - own.low) / own.step)
         value, low, high = map(math.log if own.log else float, (value, own.low, own.high))
-        return (value - low) / (high - low)
+        return (value / 2 - low / 2) / (high / 2 - low / 2)  # the whole range may overflow
 
     def decoded(self, x: float) -> Any:
         own = self.distribution

@@ -14,6 +14,7 @@ from rveaca_jax.core import float_dtype
 from rveaca_jax.integrations.optuna._columns import RECENT, Column
 
 _RULES_PER_COLUMN = 16
+_FEW = 3  # so many trials in a row without a parameter that all others had are taken for a change
 
 
 class Conditions(NamedTuple):
@@ -41,31 +42,45 @@ def as_asked(key: Array, x: Array, conditions: Conditions) -> Array:
     return jnp.where(conditions.unused(x), conditions.filler, x)
 
 
-def learned_conditions(columns: list[Column], x: np.ndarray, fixed: np.ndarray) -> Conditions:
-    """From complete trials `x` (n, D), with NaN for what they did not ask for. Later ones may refute it."""
+def learned_conditions(
+    columns: list[Column], x: np.ndarray, fixed: np.ndarray
+) -> tuple[Conditions, dict[int, list[int]]]:
+    """From complete trials `x` (n, D), with NaN for what they did not ask for. Later ones may refute it.
+
+    Also returns the rows at which the objective gained or lost parameters, and the columns that it gained.
+    """
     rules: list[tuple[int, int, float, float]] = []
+    changes: dict[int, list[int]] = {}
     for child in np.flatnonzero(np.isnan(x[:, : len(columns)]).any(axis=0)).tolist():
         absent = np.isnan(x[:, child])
-        unexplained = absent.copy()
+        flips, unexplained = np.flatnonzero(np.diff(absent)) + 1, absent.copy()
+        # A search drifts, so any continuous parameter may seem to part its early trials from its late ones.
+        is_by_time = len(flips) == 1 and (flips[0] if absent[0] else len(x) - flips[0]) >= _FEW
         # A nested parameter has several causes: its parent's value, and whatever switches off its parent.
-        while cause := _best_cause(columns, x, unexplained, ~absent):
+        while cause := _best_cause(columns, x, unexplained, ~absent, whole_only=is_by_time):
             rules += [(child, cause[0], *ends) for ends in cause[1]]
             unexplained &= np.isnan(x[:, cause[0]])
-        if unexplained[-RECENT:].sum() == RECENT and not absent.all():
+        is_by_time = is_by_time and unexplained.sum() == absent.sum()
+        if is_by_time and absent[0]:
+            changes.setdefault(int(flips[0]), []).append(child)
+        elif is_by_time or (unexplained[-RECENT:].sum() == RECENT and not absent.all()):
             rules.append((child, child, -np.inf, np.inf))  # the objective has stopped asking for it
+            changes.setdefault(int(flips[-1]), [])
     room, dtype = _RULES_PER_COLUMN * x.shape[1], float_dtype()
     table = np.array((rules + [(0, 0, np.inf, -np.inf)] * room)[:room]).T
     filler = np.pad([column.filler for column in columns], (0, x.shape[1] - len(columns)))
     child, parent = table[:2].astype(np.int32)
-    return Conditions(child, parent, *(part.astype(dtype) for part in (*table[2:], filler, fixed)))
+    return Conditions(child, parent, *(part.astype(dtype) for part in (*table[2:], filler, fixed))), changes
 
 
 def _best_cause(
-    columns: list[Column], x: np.ndarray, absent: np.ndarray, present: np.ndarray
+    columns: list[Column], x: np.ndarray, absent: np.ndarray, present: np.ndarray, whole_only: bool
 ) -> tuple[int, list[tuple[float, float]]] | None:
     """The parent that accounts for most of a child's `absent` rows, a discrete one first, and its ranges."""
     n_unknown = np.isnan(x[absent]).sum(axis=0)
     for parent in sorted(range(len(columns)), key=lambda i: (n_unknown[i], not columns[i].whole)):
+        if whole_only and not columns[parent].whole:
+            continue
         if ranges := _ranges_without(columns[parent], x[absent, parent], x[present, parent]):
             return parent, ranges
     return None

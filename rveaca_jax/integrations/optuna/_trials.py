@@ -1,4 +1,4 @@
-"""A study's trials as the problem, evaluations and pending points that `suggest` takes."""
+"""A study's trials as a problem, and as the rows of a ledger."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,9 +8,11 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from rveaca_jax.core import Labels, Population, Problem
+from rveaca_jax.core import Labels, Problem
+from rveaca_jax.integrations.optuna._changes import bring_up_to_date
 from rveaca_jax.integrations.optuna._columns import Column, space_of
 from rveaca_jax.integrations.optuna._conditions import as_asked, learned_conditions
+from rveaca_jax.run import undominated
 
 PLANNED = "rveaca:planned"
 """The attribute in which a trial's proposed values wait, so that other workers see them at once."""
@@ -40,7 +42,8 @@ class Trials:
         x, fixed = x[usable], np.clip(self._row(current), self._space.lower, self._space.upper)
         self._complete = np.array([trial.state == TrialState.COMPLETE for trial in self._trials], bool)
         self.finished = np.array([trial.state.is_finished() for trial in self._trials], bool)
-        self._conditions = learned_conditions(list(self.columns.values()), x[self._complete], fixed)
+        self._conditions, changes = learned_conditions(list(self.columns.values()), x[self._complete], fixed)
+        self._changes = {int(np.flatnonzero(self._complete)[row]): added for row, added in changes.items()}
         self.x = np.where(np.isnan(x), self._conditions.filler, x).astype(self._space.lower.dtype)
 
     def _row(self, trial: FrozenTrial) -> np.ndarray:
@@ -56,8 +59,8 @@ class Trials:
                 row[i] = np.inf
         return row
 
-    def problem_and_evaluations(self, directions: Sequence[StudyDirection]) -> tuple[Problem, Population]:
-        """Failed and pruned trials, and those with an infinite value, are failed evaluations."""
+    def problem_and_rows(self, directions: Sequence[StudyDirection]) -> tuple[Problem, dict[str, np.ndarray]]:
+        """Pruned trials, and those with an infinite value, have failed too."""
         complete = [trial for trial in self._trials if trial.state == TrialState.COMPLETE]
         constraints = [trial.constraints for trial in complete]
         names = sorted({name for own in constraints for name in own})
@@ -68,9 +71,13 @@ class Trials:
             values = np.array([own.get(name, -np.inf) for own in constraints])  # one that is not set is met
             column[self._complete] = np.maximum(values, values[np.isfinite(values)].min(initial=0))
         live = np.isfinite(f).all(axis=1) & np.isfinite(g).all(axis=1)
+        x, f[~live], g[~live], kept = self.x.astype(float), np.nan, np.nan, np.ones(len(f), bool)
+        if self._changes:
+            bring_up_to_date(x, f, np.maximum(self._space.upper - self._space.lower, 1), self._changes)
+            if all(column.whole for column in self.columns.values()):  # the very points must stay open
+                kept = ~undominated(f, live) | (np.arange(len(f)) >= max(self._changes))
         if live.any():
             f, g = _of_ordinary_size(f - f[live].min(axis=0), live), _of_ordinary_size(g, live)
-        rows: Any = self.x, f, np.zeros(len(f)), live, g
         problem = Problem(
             self._space,
             None,  # type: ignore[arg-type]
@@ -80,7 +87,8 @@ class Trials:
             repair=as_asked,
             labels=Labels("the study"),
         )
-        return problem, Population(*(part[self.finished] for part in rows))
+        rows = {"x": x, "values": np.hstack([f, g]), "reason": np.where(self.finished & ~live, "failed", "")}
+        return problem, {"id": np.arange(kept.sum())} | {name: column[kept] for name, column in rows.items()}
 
     def params(self, x: np.ndarray) -> dict[str, Any]:
         """The values of a point (D,) that its trial is expected to ask for."""
