@@ -12,8 +12,8 @@ import jax
 from rveaca_jax.kernels import _store
 from rveaca_jax.kernels._forms import SERIAL, form
 from rveaca_jax.kernels._identity import identity
-from rveaca_jax.kernels._program import Program, find_program, shape_of
-from rveaca_jax.kernels._tracing import inside_jit, is_differentiated
+from rveaca_jax.kernels._program import Program, find_program
+from rveaca_jax.kernels._tracing import inside_jit, is_differentiated, shape_of
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
@@ -106,9 +106,13 @@ _programs_under_settings = jax.jit(lambda: _Programs())
 def needs_jit(arguments: Any) -> bool:
     """Whether these are traced, on devices of the user's choice or being debugged: `jit` follows that."""
     debugs = getattr(jax.config, "jax_disable_jit") or getattr(jax.config, "jax_debug_nans")  # noqa: B009
-    return debugs or any(
-        isinstance(leaf, jax.core.Tracer) or getattr(leaf, "committed", False)
-        for leaf in jax.tree.leaves(arguments)
+    return (
+        debugs
+        or not jax.sharding.get_abstract_mesh().empty
+        or any(
+            isinstance(leaf, jax.core.Tracer) or getattr(leaf, "committed", False)
+            for leaf in jax.tree.leaves(arguments)
+        )
     )
 
 

@@ -13,7 +13,9 @@ import jax
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from rveaca_jax.kernels._meshes import is_on_mesh, over_shards, without_mesh
 from rveaca_jax.kernels._one_kernel import MARK_HELPS, as_one_kernel
+from rveaca_jax.kernels._tracing import shape_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,7 +74,8 @@ def lane_by_lane(function: F) -> F:
 def closure_free(function: Callable[..., Any], *arguments: Any) -> tuple[Any, tuple[Any, ...], Any]:
     """`function`, traced, with all that it closed over as arguments; those arguments; and how to turn what it
     returns into the original's pytree. Its `jaxpr` is an attribute."""
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    with without_mesh():
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*jax.tree.map(shape_of, arguments))
 
     def closed(constants: list[Any], leaves: list[Any]) -> list[Any]:
         return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves)
@@ -83,28 +86,36 @@ def closure_free(function: Callable[..., Any], *arguments: Any) -> tuple[Any, tu
 
 
 def _in_form(
-    chosen: str | None, serial: Callable[..., Any], wide: Callable[..., Any], arguments: tuple[Any, ...]
+    chosen: str | None,
+    serial: Callable[..., Any],
+    wide: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    levels: tuple[list[bool], ...] = (),
 ) -> Any:
-    def pick(on_cpu: Callable[..., Any], elsewhere: Callable[..., Any], given: tuple[Any, ...]) -> Any:
-        return on_cpu(*given) if chosen else lax.platform_dependent(*given, cpu=on_cpu, default=elsewhere)
+    """`levels` has, for each `vmap` that the two forms have taken on, the leaves that it maps."""
 
-    single = custom_vmap(lambda *given: pick(serial, wide, given))
+    def pick(*given: Any) -> Any:
+        if chosen is None:
+            return lax.platform_dependent(*given, cpu=serial, default=wide)
+        return (wide if chosen == WIDE else serial)(*given)
+
+    single = custom_vmap(lambda *given: over_shards(pick, given, levels))
 
     @single.def_vmap
-    def _batched(size: int, batched: list[Any], *given: Any) -> tuple[Any, Any]:
+    def _batched(_: int, batched: list[Any], *given: Any) -> tuple[Any, Any]:
         def in_turn(*given: Any) -> Any:
             def lane(i: Array) -> Any:
-                own = jax.tree.map(lambda leaf, mapped: leaf[i] if mapped else leaf, given, tuple(batched))
-                return _in_form(SERIAL, serial, wide, own)
+                return serial(*jax.tree.map(lambda leaf, mapped: leaf[i] if mapped else leaf, given, flags))
 
-            return lax.map(lane, lax.iota("int32", size))
+            return lax.map(lane, lax.iota("int32", len(jax.tree.leaves(given)[level.index(True)])))
 
-        axes = jax.tree.map(lambda mapped: 0 if mapped else None, tuple(batched))
-        results = pick(in_turn, jax.vmap(wide, in_axes=axes, axis_size=size), given)
+        flags, level = tuple(batched), jax.tree.leaves(batched)
+        together = jax.vmap(wide, jax.tree.map(lambda mapped: 0 if mapped else None, flags))
+        results = _in_form(chosen, in_turn, together, given, (level, *levels))
         return results, jax.tree.map(lambda _: True, results)
 
     arguments = lax.stop_gradient(arguments)  # custom_vmap has no reverse mode
-    return wide(*arguments) if chosen == WIDE else single(*arguments)
+    return wide(*arguments) if chosen == WIDE and not is_on_mesh(arguments) else single(*arguments)
 
 
 @custom_vmap

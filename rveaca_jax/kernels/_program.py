@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax.experimental import serialize_executable
 
 from rveaca_jax.kernels import _store
+from rveaca_jax.kernels._tracing import shape_of
 
 PATIENCE_SECONDS = 2.0
 _OBJECT_FILES = (b"\x7fELF", b"\xcf\xfa\xed\xfe")  # how they begin on Linux and on macOS
@@ -92,13 +93,6 @@ def _load(code: tuple[bytes, Any, Any]) -> Any:
     if b"lapack_" in code[0]:  # jaxlib looks up LAPACK only while it lowers a call, and crashes without
         jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), jnp.float32))
     return serialize_executable.deserialize_and_load(*code, execution_devices=jax.local_devices()[:1])
-
-
-def shape_of(leaf: Any) -> jax.ShapeDtypeStruct:
-    if isinstance(leaf, jax.ShapeDtypeStruct):
-        return leaf
-    kind = jax.typeof(leaf)
-    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type)
 
 
 def _aside(work: Callable[[], Any]) -> "Future[Any]":

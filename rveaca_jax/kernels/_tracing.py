@@ -38,3 +38,10 @@ def is_differentiated(tree: Any) -> bool:
         )
 
     return is_traced([unmapped(leaf) for leaf in jax.tree.leaves(tree)])
+
+
+def shape_of(leaf: Any) -> jax.ShapeDtypeStruct:
+    if isinstance(leaf, jax.ShapeDtypeStruct):
+        return leaf
+    kind = jax.typeof(leaf)
+    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type)
