@@ -1,7 +1,5 @@
 """Turning a user's function, or a pymoo problem, into a Problem."""
 
-from rveaca_jax.define._digest import digest
-from rveaca_jax.define._fingerprint import fingerprint
 from rveaca_jax.define._inspect import constraints_alone, has_function, pymoo_source
 from rveaca_jax.define._problem import problem
 from rveaca_jax.define._pymoo import is_pymoo

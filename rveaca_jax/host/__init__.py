@@ -11,7 +11,19 @@ from rveaca_jax.host._folder import (
     seen_from,
     settings_bytes,
 )
-from rveaca_jax.host._identity import RefusedCheckpointError
+from rveaca_jax.host._identity import (
+    UNKNOWN,
+    RefusedCheckpointError,
+    Settings,
+    algorithm_settings,
+    code_in_words,
+    differences,
+    free_values,
+    gives_saved_values,
+    problem_settings,
+    revision_of,
+    telling_row,
+)
 from rveaca_jax.host._lab import LabPlan, is_lab, open_lab
 from rveaca_jax.host._many import batches_of_runs, minimize_many, stackable
 from rveaca_jax.host._minimize import minimize

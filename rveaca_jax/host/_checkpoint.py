@@ -6,6 +6,7 @@ import math
 import sys
 import time
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from rveaca_jax.host._identity import (
     differences,
     in_words,
     probe,
-    probes_agree,
     problem_settings,
     revision_of,
     run_settings,
@@ -108,12 +108,14 @@ class Checkpoint:
         problem, old, settings = job.problem, self.run, run_settings(job)
         revision, values = revision_of(job.algorithm, problem), self.store and probe(problem)
         if old:
-            is_revised = old["revision"] != revision
-            changes = differences(Settings(old["settings"], tuple(old["defaults"])), settings, is_revised)
+            was = Settings(
+                old["settings"], tuple(old["defaults"]), old["probe"] if problem.version is None else None
+            )
+            changes = differences(
+                was, replace(settings, probe=values), is_revised=old["revision"] != revision
+            )
             if old["max_evals"] > job.max_evals:
                 changes.append(f"max_evals was {old['max_evals']} and can only grow, is now {job.max_evals}")
-            if not changes and problem.version is None and not probes_agree(old["probe"], values):
-                changes.append("the problem's function gives other values")
             self.refuse(changes)
         return old | {
             "name": problem.name,

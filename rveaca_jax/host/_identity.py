@@ -7,16 +7,17 @@ import functools
 import hashlib
 import inspect
 import re
+import sys
 import textwrap
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from rveaca_jax import algorithms
-from rveaca_jax.core import Algorithm, Problem
+from rveaca_jax.core import Algorithm, EvaluationError, Problem, Space
 from rveaca_jax.kernels import compiled
 from rveaca_jax.run import Job, exact_bounds
 
@@ -24,18 +25,28 @@ UNSET, UNKNOWN, SOMETHING = "unset", "unknown", "set"
 """The last two stand where an older format has nothing that can be compared."""
 
 _PROBES = 16
-_DEEPEST = 8
+_DEEPEST = 24
 
 
 class RefusedCheckpointError(ValueError):
     """The file is of a run with another problem or other settings."""
 
 
-class Settings(NamedTuple):
-    """Settings in words, under the names that the user knows, and which are at their defaults."""
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Settings in words, under the names that the user knows.
+
+    Attributes:
+        defaults: the names of those that are at their defaults.
+        probe: what a problem's functions give at some fixed points, as far as that costs nothing.
+    """
 
     values: dict[str, str]
     defaults: tuple[str, ...] = ()
+    probe: Any = None
+
+    def __getitem__(self, name: str) -> str:
+        return self.values[name]
 
 
 def differences(old: Settings, new: Settings, is_revised: bool = False) -> list[str]:
@@ -48,13 +59,14 @@ def differences(old: Settings, new: Settings, is_revised: bool = False) -> list[
         was, now = old.values.get(name), new.values.get(name)
         if was is None or now is None:
             is_same = is_revised or (was or now) in (UNSET, "False") or name in (*old.defaults, *new.defaults)
+            is_same |= was is None and old.values.get(name.partition(".")[0]) == SOMETHING
         else:
             pair = {was, now}
             is_same = was == now or UNKNOWN in pair or (SOMETHING in pair and UNSET not in pair)
             is_same |= is_revised and name in new.defaults
         if not is_same:
             found.append(f"{name} was {was or UNSET}, is now {now or UNSET}")
-    return found
+    return found or ["the problem's function gives other values"] * (not _agree(old.probe, new.probe))
 
 
 def problem_settings(problem: Problem) -> Settings:
@@ -101,8 +113,8 @@ def run_settings(job: Job) -> Settings:
         "record_every": job.record_every,
         "keep_evaluations": job.log_size > 0,
     }
-    values, defaults = algorithm_settings(job.algorithm)
-    return Settings({name: in_words(value) for name, value in options.items()} | values, defaults)
+    own = algorithm_settings(job.algorithm)
+    return Settings({name: in_words(value) for name, value in options.items()} | own.values, own.defaults)
 
 
 def revision_of(algorithm: Any, problem: Problem) -> int:
@@ -131,13 +143,21 @@ def code_in_words(part: Any) -> str:
 
 def probe(problem: Problem) -> np.ndarray | None:
     """A JAX problem's values at some fixed points. None for a host problem, whose values cost something."""
-    if problem.host:
-        return None
-    shares = np.arange(1, _PROBES * problem.n_var + 1).reshape(_PROBES, -1) * (5**0.5 - 1) / 2 % 1
-    return np.asarray(_values_at(problem, shares.astype(problem.lower.dtype)), float)
+    return None if problem.host else np.asarray(_values_at(problem, _fixed_points(problem)), float)
 
 
-def probes_agree(old: Any, new: Any) -> bool:
+def free_values(problem: Problem) -> list[list[float]]:
+    """Those, and what the input formulas or else the repair make of the points."""
+    parts = [np.zeros((_PROBES, 0)) if problem.host else probe(problem)]
+    if problem.repair is not None:
+        x = np.asarray(_snap(problem.space, _fixed_points(problem)))
+        with contextlib.suppress(EvaluationError):  # the run will say more
+            limits = np.concatenate(problem.formulas(x), axis=1)
+            parts.append(limits if limits.size else problem.repair(jax.random.key(0), x, problem.params))
+    return np.nan_to_num(np.concatenate(parts, axis=1), posinf=0, neginf=0).tolist()  # type: ignore[arg-type]
+
+
+def _agree(old: Any, new: Any) -> bool:
     """Equal but for the rounding of another machine or version."""
     if old is None or new is None:
         return True
@@ -146,13 +166,17 @@ def probes_agree(old: Any, new: Any) -> bool:
     return old.shape == new.shape and bool(np.all(np.abs(old - new) <= 1e-5 * np.abs(old).max(axis=0)))
 
 
-def gives_saved_values(problem: Problem, x: np.ndarray, values: np.ndarray) -> bool:
-    """Evaluate one of the points (n, D) again. `values` (n, K) are objectives, and perhaps constraints."""
+def telling_row(problem: Problem, x: np.ndarray) -> int:
+    """The point of (n, D) to evaluate again. In a corner, where solutions lie, terms of a function vanish."""
     bounds = exact_bounds(problem)
-    # In a corner, where solutions like to lie, whole terms of a function vanish.
     n_inside = ((x > bounds[0]) & (x < bounds[1]) & (x != 0)).sum(axis=1)
     best = np.flatnonzero(n_inside == n_inside.max())
-    row = best[len(best) // 2]
+    return int(best[len(best) // 2])
+
+
+def gives_saved_values(problem: Problem, x: np.ndarray, values: np.ndarray) -> bool:
+    """Evaluate one of the points (n, D) again. `values` (n, K) are objectives, and perhaps constraints."""
+    row = telling_row(problem, x)
     point = x[row : row + 1].astype(float if problem.host else problem.lower.dtype)
     again = np.concatenate(problem.model(point, problem.params), axis=1)[0, : values.shape[1]]
     with np.errstate(over="ignore"):
@@ -170,11 +194,18 @@ def is_key(leaf: Any) -> bool:
     return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
 
 
+def _fixed_points(problem: Problem) -> np.ndarray:
+    lower, upper = np.asarray(problem.lower), np.asarray(problem.upper)
+    shares = np.arange(1, _PROBES * problem.n_var + 1).reshape(_PROBES, -1) * (5**0.5 - 1) / 2 % 1
+    return lower + shares.astype(lower.dtype) * (upper - lower)
+
+
+_snap = compiled(Space.snap)
+
+
 @compiled
-def _values_at(problem: Problem, shares: Any) -> jax.Array:
-    x = jax.vmap(lambda share: problem.space.snap(problem.lower + share * (problem.upper - problem.lower)))(
-        shares
-    )
+def _values_at(problem: Problem, x: Any) -> jax.Array:
+    x = problem.space.snap(x)
     return jnp.concatenate(problem.values(x, jax.random.key(0))[:2], axis=1)
 
 
@@ -225,13 +256,20 @@ def _content(value: Any, within: tuple[Any, ...]) -> Any:
             return value.__name__
         source, read = value.__name__, {}
         with contextlib.suppress(OSError, SyntaxError, ValueError):  # typed at a prompt, or part of a line
-            names = inspect.getclosurevars(value)
-            read = {**names.globals, **names.nonlocals}
+            read = dict(inspect.getclosurevars(value).nonlocals)
             source = textwrap.dedent(inspect.getsource(value))
-            source = ast.unparse(ast.parse(source))
+            source = ast.unparse(tree := ast.parse(source))
+            named = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & {
+                *value.__code__.co_names
+            }
+            read |= {name: value.__globals__[name] for name in named & value.__globals__.keys()}
         return source, inner([read, value.__defaults__, value.__kwdefaults__])
     if hasattr(value, "__dict__") and not hasattr(value, "__array__"):
-        return inner([type(value), vars(value)])
+        is_machinery = _package(type(value)) in sys.stdlib_module_names - {
+            "types",
+            "argparse",
+        }  # a logger, say
+        return inner([type(value), None if is_machinery else vars(value)])
     return in_words(value)
 
 
@@ -239,7 +277,11 @@ def _is_library(code: Any) -> bool:
     with contextlib.suppress(TypeError, OSError):
         if re.search(r"(site|dist)-packages", inspect.getfile(code)):
             return True
-    return str(code.__module__).partition(".")[0] in ("rveaca_jax", "builtins", "abc", "typing")
+    return _package(code) in ("rveaca_jax", *sys.stdlib_module_names)
+
+
+def _package(code: Any) -> str:
+    return str(code.__module__).partition(".")[0]
 
 
 def _digest(data: bytes) -> str:

@@ -24,6 +24,7 @@ from rveaca_jax.run import (
     Status,
     checked_algorithm,
     exact_points,
+    is_outside,
     make_job,
     merge_replicates,
     with_computed_constraints,
@@ -86,11 +87,8 @@ class Session:
             if start and is_new:
                 self.ledger.enter(self._first_change(start))
             saved.begin(run)
-            if problem.computes_constraints:  # a formula may have changed, which spoils no measurement
-                ledger = self.ledger
-                values = with_computed_constraints(problem, ledger.x, ledger.values)
-                stale = ~are_same(values, ledger.values).all(axis=1)
-                self.record({"id": ledger.id[stale], "values": values[stale]})
+            if not is_new and (problem.computes_constraints or problem.repair is not None):
+                self._apply_todays_formulas()
 
     @property
     def ledger(self) -> Ledger:
@@ -200,6 +198,16 @@ class Session:
                 self.checkpoint.run = before
                 raise ValueError("Another run has taken this checkpoint's place; give each run its own.")
             yield
+
+    def _apply_todays_formulas(self) -> None:
+        """A formula may have changed since a row was told, which spoils no measurement."""
+        ledger = self.ledger
+        values, outside = (
+            with_computed_constraints(self.problem, ledger.x, ledger.values),
+            is_outside(self.problem, ledger.x),
+        )
+        stale = ~are_same(values, ledger.values).all(axis=1) | (outside != ledger.outside)
+        self.record({"id": ledger.id[stale], "values": values[stale], "outside": outside[stale]})
 
     def _has_worked(self) -> bool:
         return bool(self.ledger.forgotten[0] or self.ledger.done(self.ledger.id >= 0).any())

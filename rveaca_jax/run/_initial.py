@@ -172,8 +172,8 @@ def is_outside(problem: Problem, x: np.ndarray) -> np.ndarray:
     """(n,) the points that cannot be solutions: past a bound, or at odds with an input formula."""
     lower, upper = exact_bounds(problem)
     outside = ((x < lower) | (x > upper)).any(axis=1)
-    if problem.repair is not None and not outside.all():
-        outside[~outside] = ~np.asarray(problem.allows(x[~outside]))
+    if problem.repair is not None and (inside := ~outside & np.isfinite(x).all(axis=1)).any():
+        outside[inside] = ~np.asarray(problem.allows(x[inside]))
     return outside
 
 

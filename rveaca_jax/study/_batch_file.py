@@ -1,4 +1,4 @@
-"""One finished batch on disk: a NumPy .npz file that describes itself. docs/studies.md gives the layout."""
+"""One finished batch on disk: a NumPy .npz file that describes itself."""
 
 import dataclasses
 import hashlib
@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rveaca_jax.files import write_atomically
+from rveaca_jax.host import Settings, legacy
 from rveaca_jax.indicators import INDICATORS
-from rveaca_jax.study._settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BENCHMARK_FRONT = "benchmark"
 OUTSIDE = "outside results"
 """The `algorithm` setting of runs that were made elsewhere."""
@@ -40,6 +40,7 @@ class Solutions(NamedTuple):
     f: np.ndarray
     violation: np.ndarray
     evaluations: int
+    sample: list[float] | None = None
 
 
 class DamagedBatchError(Exception):
@@ -57,6 +58,7 @@ class Header:
         general_revision, revision: the algorithm's, and that of its results on this problem.
         scores: by indicator, if the front was known when the batch ran.
         scored_against: BENCHMARK_FRONT, or the digest of the user's.
+        sample: for a host problem, one evaluation as its variables, objectives and constraints.
     """
 
     algorithm: str
@@ -76,6 +78,7 @@ class Header:
     revision: int = 1
     scores: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     scored_against: str = ""
+    sample: list[float] | None = None
 
     @property
     def cell(self) -> CellName:
@@ -117,12 +120,21 @@ class Finished:
 
 def file_name(header: Header) -> str:
     """A name that no other batch has. A cell's outside results have one file, which a new import replaces."""
+    return _stem(header.cell, None if header.is_outside else header.seeds, header.revision) + ".npz"
+
+
+def checkpoint_name(cell: CellName, seed: int, revision: int) -> str:
+    """Where a host problem's run is kept until its batch is."""
+    return f"checkpoints/{_stem(cell, [seed], revision)}.jsonl"
+
+
+def _stem(cell: CellName, seeds: list[int] | None, revision: int) -> str:
     # Labels may differ only in case or in characters that file names cannot hold.
-    identity = [header.cell] if header.is_outside else [header.cell, header.seeds, header.revision]
-    which = "outside" if header.is_outside else f"seed{header.seeds[0]}"
+    identity = [cell] if seeds is None else [cell, seeds, revision]
+    which = "outside" if seeds is None else f"seed{seeds[0]}"
     digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:12]
-    words = (header.algorithm, header.problem, f"M{header.objectives}", which, digest)
-    return "_".join(re.sub(r"[^A-Za-z0-9+]+", "-", word)[:40].strip("-") for word in words) + ".npz"
+    words = (cell.algorithm, cell.problem, f"M{cell.objectives}", which, digest)
+    return "_".join(re.sub(r"[^A-Za-z0-9+]+", "-", word)[:40].strip("-") for word in words)
 
 
 def write_batch(folder: Path, batch: Finished) -> Path:
@@ -152,23 +164,17 @@ def read_batch(path: Path) -> Finished:
 
 
 def _fields(header: Header) -> dict[str, Any]:
-    """Format 2 only adds keys, so that scripts which read the headers of format 1 read these too."""
     algorithm, instance = header.algorithm_settings, header.instance_settings
     fields = vars(header) | {"algorithm_settings": algorithm.values, "instance_settings": instance.values}
     del fields["scores"]
-    added = {"defaults": algorithm.defaults, "format_1_settings": [algorithm.format_1, instance.format_1]}
+    added = {"defaults": algorithm.defaults, "probe": instance.probe}
     return {**fields, "igd_plus": None, "hv": None, **header.scores, **added}
 
 
 def _header(fields: dict[str, Any], version: int) -> Header:
     scores = {name: values for name in INDICATORS if (values := fields.pop(name, None)) is not None}
-    algorithm, instance = fields.pop("algorithm_settings"), fields.pop("instance_settings")
-    if version == 1:
-        # Against a user's front, its hypervolume had an origin that moved with the run.
-        fields["scored_against"] = BENCHMARK_FRONT if scores and instance["front"] == "None" else ""
-        algorithm, instance = Settings(None, algorithm), Settings(None, instance)
-    else:
-        earlier = fields.pop("format_1_settings")
-        algorithm = Settings(algorithm, earlier[0], tuple(fields.pop("defaults")))
-        instance = Settings(instance, earlier[1])
+    if version < FORMAT_VERSION:
+        fields = legacy.upgrade_batch(fields, version, bool(scores))
+    algorithm = Settings(fields.pop("algorithm_settings"), tuple(fields.pop("defaults")))
+    instance = Settings(fields.pop("instance_settings"), probe=fields.pop("probe"))
     return Header(**fields, algorithm_settings=algorithm, instance_settings=instance, scores=scores)

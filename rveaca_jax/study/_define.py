@@ -1,6 +1,5 @@
 """From names and settings to a study. Everything is checked here, before anything is compiled or stored."""
 
-import dataclasses
 import inspect
 import os
 from collections.abc import Callable
@@ -153,21 +152,13 @@ def _algorithm(entry: Entry, n_obj: int, pop_size: int) -> tuple[Algorithm[Any] 
         return wrapped, wrapped.settings()
     if not isinstance(algorithm, Algorithm):
         raise ValueError(f"{entry.label} must be an algorithm or return one, not {algorithm!r:.60}.")
-    return algorithm, algorithm_settings(algorithm, _defaults(entry, algorithm))
+    return algorithm, algorithm_settings(algorithm, _defaults(entry))
 
 
-def _defaults(entry: Entry, algorithm: Algorithm[Any]) -> dict[str, Any]:
-    """The default of each setting that has one, by its field or by the factory."""
-    defaults = {field.name: field.default for field in dataclasses.fields(algorithm)}
-    if callable(entry.source):
-        defaults |= {
-            p.name: p.default
-            for p in inspect.signature(entry.source).parameters.values()
-            if p.default is not p.empty
-        }
-    if getattr(algorithm, "name", None) in builtin_algorithms.names():
-        defaults |= vars(builtin_algorithms.get(algorithm.name))
-    return {name: value for name, value in defaults.items() if value is not dataclasses.MISSING}
+def _defaults(entry: Entry) -> dict[str, Any]:
+    """Those of the entry's factory."""
+    parameters = inspect.signature(entry.source).parameters.values() if callable(entry.source) else ()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 def _instances(entry: Entry, counts: list[int | None], max_evals: int | None) -> list[Instance | _NoInstance]:

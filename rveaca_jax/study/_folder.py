@@ -2,24 +2,23 @@
 
 import contextlib
 import os
+import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from rveaca_jax.define import pymoo_source
+from rveaca_jax.core import EvaluationError
 from rveaca_jax.files import csv_bytes, write_atomically
-from rveaca_jax.study import _format_1 as format_1
-from rveaca_jax.study._batch_file import Finished, write_batch
+from rveaca_jax.host import gives_saved_values
+from rveaca_jax.study._batch_file import Finished, checkpoint_name, write_batch
 from rveaca_jax.study._pymoo import known_front
 from rveaca_jax.study._record import read_front, write_front, write_record
 from rveaca_jax.study._settings import changes
 from rveaca_jax.study._store import BATCHES, RUNS_FILE, Store
 from rveaca_jax.study._study import Instance, Study
 from rveaca_jax.study._table import superseded_label
-
-_SPOT_CHECKS = 3
 
 
 class Folder(Store):
@@ -44,6 +43,11 @@ class Folder(Store):
 
     def add(self, batch: Finished) -> Path:
         self.enter(batch, path := write_batch(self.path / BATCHES, batch))
+        checkpoint = self.path / checkpoint_name(
+            batch.header.cell, batch.header.seeds[0], batch.header.revision
+        )
+        for file in checkpoint, checkpoint.with_name(f".{checkpoint.name}.lock"):
+            file.unlink(missing_ok=True)
         return path
 
     def write_runs(self) -> None:
@@ -53,26 +57,35 @@ class Folder(Store):
         write_atomically(self.path / RUNS_FILE, csv_bytes([table.columns, *table.rows]))
 
     def _require_same_values(self, instance: Instance) -> None:
-        """Where format 1 could not tell two pymoo problems apart, evaluate a few of its solutions again."""
-        source = pymoo_source(instance.problem)
-        if source is None or self.has_fingerprint(instance.name) or not format_1.overlooks_data_of(source):
+        """Evaluate a stored point again, unless the settings have shown that the function is the same."""
+        problem, batches = instance.problem, self.by_instance().get(instance.name, ())
+        own = [batch for batch in batches if not batch.header.is_outside]
+        is_known = (
+            instance.builtin
+            or problem.version is not None
+            or (not problem.host and self.has_probe(instance.name))
+        )
+        if is_known or problem.noisy or not own:
             return
-        batches = [
-            batch for batch in self.by_instance().get(instance.name, ()) if not batch.header.is_outside
-        ]
-        if not batches:
+        batch = max(own, key=lambda batch: batch.header.sample is not None)
+        if batch.header.sample is None:
+            x, values = (stored := batch.load()).x, stored.f
+        else:
+            x, values = np.split(np.array([batch.header.sample]), [problem.n_var], axis=1)
+        if problem.host:
+            print(
+                f"Evaluating {instance.label} at a stored point, to see that it is the same.", file=sys.stderr
+            )
+        try:
+            is_same = gives_saved_values(problem, x, values)
+        except EvaluationError as error:  # then its runs will fail too, which must not stop the others
+            warnings.warn(f"{instance.label} could not be checked: {error}", stacklevel=2)
             return
-        stored = batches[0].load()
-        rows = np.unique(np.linspace(0, len(stored.x) - 1, _SPOT_CHECKS).astype(int))
-        x, f = stored.x[rows].astype(float), stored.f[rows]
-        now = np.asarray(instance.problem.evaluate(x))
-        is_same = np.all(np.abs(now - f) <= 1e-5 * np.abs(stored.f).max(axis=0))
-        if not is_same and np.array_equal(
-            now, instance.problem.evaluate(x), equal_nan=True
-        ):  # else it is noisy
+        if not is_same:
             raise ValueError(
-                f"{self.path} holds {instance.label} at {f.shape[1]} objectives with other settings (its "
-                "stored solutions now have other values); use another folder, or relabel the problem."
+                f"{self.path} holds {instance.label} at {problem.n_obj} objectives with other settings (a "
+                "stored point now has other values); use another folder, relabel the problem, or vouch for "
+                "it with version= or noisy=True."
             )
 
     def _store_front(self, instance: Instance) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -29,12 +30,14 @@ class Batch:
 
     Attributes:
         problems: the cells' problems as lanes of one stack, or the problem of a lone cell.
+        folder: the study's, if a host problem's runs can keep their checkpoints there.
     """
 
     cells: tuple[Cell, ...]
     seeds: tuple[int, ...]
     problems: Problem
     indicators: tuple[str, ...]
+    folder: Path | None = None
 
     @property
     def program(self) -> Hashable:

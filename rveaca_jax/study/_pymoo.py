@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 from rveaca_jax.core import HostModel, Problem, float_dtype
-from rveaca_jax.define import digest, pymoo_source
+from rveaca_jax.define import pymoo_source
+from rveaca_jax.host import code_in_words
 from rveaca_jax.run import admissible
 from rveaca_jax.study._batch_file import Solutions
 from rveaca_jax.study._settings import Settings, plain_settings
@@ -43,7 +44,7 @@ class PymooAlgorithm:
         return plain_settings(
             algorithm=f"pymoo {name}",
             pop_size=str(self.pop_size),
-            options=digest([type(bare), vars(bare)]),
+            options=code_in_words([type(bare), vars(bare)]),
         )
 
     def check_budget(self, max_evals: int) -> None:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from rveaca_jax.files import write_atomically
+from rveaca_jax.host import Settings, legacy
 from rveaca_jax.indicators import DEFAULT_INDICATORS, indicator_names
 from rveaca_jax.study._batch_file import FORMAT_VERSION
-from rveaca_jax.study._settings import Settings, front_digest
+from rveaca_jax.study._settings import front_digest
 
 RECORD_FILE = "study.json"
 FRONTS = "fronts"
@@ -23,7 +24,7 @@ InstanceName = tuple[str, int]
 
 @dataclasses.dataclass
 class Record:
-    """The content of study.json. A folder of format 1 has none.
+    """The content of study.json. A folder may lack it.
 
     Attributes:
         settings: each instance's, as of the last study that named it.
@@ -40,13 +41,12 @@ def read_record(folder: Path) -> Record:
     try:
         content = json.loads(path.read_bytes())
         if (version := content["format"]) <= FORMAT_VERSION:
-            entries = {(entry["problem"], entry["objectives"]): entry for entry in content["instances"]}
+            listed = content["instances"]
+            listed = listed if version == FORMAT_VERSION else map(legacy.upgrade_instance, listed)
+            entries = {(entry["problem"], entry["objectives"]): entry for entry in listed}
             return Record(
                 indicator_names(content["indicators"]),
-                {
-                    name: Settings(dict(e["settings"]), dict(e["format_1_settings"]))
-                    for name, e in entries.items()
-                },
+                {name: Settings(dict(e["settings"]), probe=e["probe"]) for name, e in entries.items()},
                 {name: str(entry["front"]) for name, entry in entries.items() if entry["front"]},
             )
     except FileNotFoundError:
@@ -64,7 +64,7 @@ def write_record(folder: Path, record: Record) -> None:
             "objectives": name[1],
             "front": record.fronts.get(name),
             "settings": settings.values,
-            "format_1_settings": settings.format_1,
+            "probe": settings.probe,
         }
         for name, settings in record.settings.items()
     ]

@@ -1,5 +1,6 @@
 """Running what a study's folder still lacks."""
 
+import dataclasses
 import os
 import threading
 import time
@@ -69,20 +70,24 @@ def complete(
     with opened_for_writing(folder) as store:
         store.adopt(study)
         batches = plan(study, store.seeds_done(study), width=width)
-        ledger = _Ledger(study, store, batches, progress)
+        keeper = _Keeper(study, store, batches, progress)
         try:
             if scheduler is None:
-                run_here(batches, ledger.keep, width)
+                run_here(
+                    (dataclasses.replace(batch, folder=folder.resolve()) for batch in batches),
+                    keeper.keep,
+                    width,
+                )
             else:
                 from rveaca_jax.study._dask import run_on_cluster
 
-                run_on_cluster(batches, ledger.keep, scheduler)
+                run_on_cluster(batches, keeper.keep, scheduler)
         finally:
-            ledger.close()
-        return store.table(), list(ledger.failures.values())
+            keeper.close()
+        return store.table(), list(keeper.failures.values())
 
 
-class _Ledger:
+class _Keeper:
     """Takes outcomes from any thread: stores them, moves the bar, and keeps the folder's tables fresh."""
 
     def __init__(self, study: Study, folder: Folder, batches: list[Batch], shown: bool) -> None:

@@ -1,11 +1,14 @@
 """Running one batch, here or on a worker."""
 
+import functools
 import importlib.metadata
 import platform
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +16,9 @@ import numpy as np
 
 from rveaca_jax.core import float_dtype
 from rveaca_jax.files import software_versions
-from rveaca_jax.host import minimize_many
+from rveaca_jax.host import RefusedCheckpointError, minimize, minimize_many, telling_row
 from rveaca_jax.run import Result
-from rveaca_jax.study._batch_file import Finished, Header, Solutions
+from rveaca_jax.study._batch_file import Finished, Header, Solutions, checkpoint_name
 from rveaca_jax.study._plan import Batch
 from rveaca_jax.study._pymoo import PymooAlgorithm
 from rveaca_jax.study._scoring import scored
@@ -94,6 +97,8 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[list[list[Solu
     start = time.perf_counter()
     if isinstance(algorithm, PymooAlgorithm):
         lanes = [[algorithm.solve(seed, batch.problems, max_evals) for seed in batch.seeds]]
+    elif batch.problems.host:
+        lanes = [[_host_run(batch, seed, max_evals) for seed in batch.seeds]]
     else:
         keys = jnp.stack([jax.random.key(seed) for seed in batch.seeds])
         result = jax.device_get(
@@ -102,6 +107,25 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[list[list[Solu
         stacked = [result] if result.mask.ndim == 2 else [result.run(i) for i in range(len(batch.cells))]
         lanes = [_live_rows(runs) for runs in stacked]
     return lanes, (time.perf_counter() - start) / batch.rounds(width)
+
+
+def _host_run(batch: Batch, seed: int, max_evals: int) -> Solutions:
+    cell, problem = batch.cells[0], batch.problems
+    path = batch.folder and batch.folder / checkpoint_name(cell.name, seed, cell.revision)
+    run = functools.partial(minimize, seed, problem, cell.algorithm, max_evals=max_evals, checkpoint=path)
+    try:
+        result: Any = run()
+    except RefusedCheckpointError as error:  # until a problem has finished runs it may change
+        assert path is not None
+        warnings.warn(f"Starting afresh: {error}", stacklevel=1)
+        path.replace(path.with_suffix(".replaced"))
+        result = run()
+    if result.status == "interrupted":
+        raise KeyboardInterrupt  # or Ctrl-C would only skip to the next seed
+    live, log = result.mask, result.evaluations
+    rows = np.concatenate([part for part in (log.x, log.f, log.g) if part is not None], axis=1)[log.mask]
+    sample = rows[telling_row(problem, log.x[log.mask])].tolist() if len(rows) else None
+    return Solutions(result.x[live], result.f[live], result.violation[live], int(result.n_evals), sample)
 
 
 def _live_rows(runs: Result) -> list[Solutions]:
@@ -131,6 +155,7 @@ def _finished(cell: Cell, seeds: tuple[int, ...], runs: list[Solutions], seconds
         rows=[len(run.f) for run in runs],
         general_revision=cell.general_revision,
         revision=cell.revision,
+        sample=runs[0].sample,
     )
     x, f, violation = (np.concatenate(parts) for parts in list(zip(*runs, strict=True))[:3])
     return Finished(header, x[:, : problem.n_var], f, violation)

@@ -63,9 +63,9 @@ class Store:
         for header in (batch.header for batch in study.outside):
             self._compare_algorithm(header.cell, header.general_revision, header.algorithm_settings)
 
-    def has_fingerprint(self, name: InstanceName) -> bool:
-        """Whether the instance's runs are known by more than the digests of format 1."""
-        return any(settings.values for settings, _ in self._settings["problem", name, 0])
+    def has_probe(self, name: InstanceName) -> bool:
+        """Whether the instance's settings hold values of its function, which are compared with them."""
+        return any(settings.probe is not None for settings, _ in self._settings["problem", name, 0])
 
     def seeds_done(self, study: Study) -> dict[CellName, set[int]]:
         """The stored runs that count for the study: those of its algorithms' revisions."""

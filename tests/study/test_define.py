@@ -146,8 +146,8 @@ def test_a_function_is_a_setting_whose_changes_are_noticed(tmp_path):
     assert label == "RVEA (mating=mate)"
     assert not changes(settings, variant("# A comment.\n" + source, tmp_path / "moved")[1])
     for i, changed in enumerate([source.replace("7", "8"), source.replace("+", "-")]):
-        assert changes(settings, variant(changed, tmp_path / str(i))[1]).startswith("mating #")
-    assert changes(small_study().cells[0].settings, settings).count("mating None, now #") == 1
+        assert changes(settings, variant(changed, tmp_path / str(i))[1]).startswith("mating was <digest")
+    assert changes(small_study().cells[0].settings, settings).count("mating was unset, is now <digest") == 1
 
 
 def test_a_function_gives_the_same_label_in_every_process():
@@ -169,8 +169,8 @@ def test_a_new_setting_is_a_change_only_away_from_its_default():
 
     before, later = settings(walk()(6)), walk(bias=0.5)
     assert changes(before, settings(later(6))) == changes(settings(later(6)), before) == ""
-    assert changes(before, settings(later(6, bias=1.0))) == "bias unset, now 1.0"
-    assert changes(settings(later(6)), settings(walk(bias=0.75)(6))) == "bias 0.5, now 0.75"
+    assert changes(before, settings(later(6, bias=1.0))) == "bias was unset, is now 1.0"
+    assert changes(settings(later(6)), settings(walk(bias=0.75)(6))) == "bias was 0.5, is now 0.75"
 
 
 def test_binary_variables_and_constraints_can_have_a_revision_of_their_own():

@@ -1,7 +1,6 @@
 """Folders that earlier versions wrote.
 
-format_1_own has one seed of each cell, at the sizes in its subjects.py. Its digests are of Python 3.11's
-bytecode.
+format_1_own has one seed of each cell, at the sizes in its subjects.py.
 """
 
 import dataclasses
@@ -13,11 +12,13 @@ import moocore
 import numpy as np
 import pandas as pd
 import pytest
+from pymoo.algorithms.moo.nsga2 import NSGA2
 
 import rveaca_jax as rv
 from rveaca_jax import report, study
 from rveaca_jax.files import load_object
 from rveaca_jax.study._plan import plan
+from tests.data.released import subjects
 from tests.study.small import batch_files, run, stored_solutions
 
 SAMPLES = Path(__file__).parents[1] / "data" / "study"
@@ -51,10 +52,10 @@ def test_a_sample_opens_with_its_values(sample):
 
 def test_a_newer_format_is_refused(tmp_path):
     arrays = dict(np.load(batch_files(SAMPLES / "format_1")[0]))
-    arrays["header"] = np.bytes_(json.dumps(json.loads(arrays["header"].item()) | {"format": 3}))
+    arrays["header"] = np.bytes_(json.dumps(json.loads(arrays["header"].item()) | {"format": 4}))
     (tmp_path / "batches").mkdir()
     np.savez(tmp_path / "batches" / "new.npz", **arrays)
-    with pytest.raises(ValueError, match=r"format 3, newer.*upgrade"):
+    with pytest.raises(ValueError, match=r"format 4, newer.*upgrade"):
         run(tmp_path)
     assert (tmp_path / "batches" / "new.npz").exists()
 
@@ -81,18 +82,31 @@ def test_format_1_still_notices_changes(folder, monkeypatch):
     plate, beam = subject("problems")()["plate"], subject("Beam")
     scaled = dataclasses.replace(plate.space, log_scale=np.array([False, False, True]))
     for changed, message in [
-        ({"plate": dataclasses.replace(plate, params={"load": 4.0})}, "params #"),
-        ({"plate": dataclasses.replace(plate, space=scaled)}, "bounds #"),
-        ({"Beam": beam([1, 500])}, "stored solutions now have other values"),
+        ({"plate": dataclasses.replace(plate, params={"load": 4.0})}, "point now has other values"),
+        ({"plate": dataclasses.replace(plate, space=scaled)}, "bounds was #"),
+        ({"Beam": beam([1, 500])}, "point now has other values"),
     ]:
         with pytest.raises(ValueError, match=message):
             finish(released(**changed), folder)
     finish(released(), folder)
-    with pytest.raises(ValueError, match="data #"):
+    with pytest.raises(ValueError, match="other values"):
         finish(released(Beam=beam([1, 500])), folder)
     monkeypatch.setitem(subject("tradeoff").__globals__, "SCALE", 3.0)
-    with pytest.raises(ValueError, match="code #"):
-        study.estimate(released(), SAMPLES / "format_1_own")
+    with pytest.raises(ValueError, match=r"holds hosted .* other values"):
+        finish(released(), folder)
+
+
+def test_a_study_of_the_second_release_opens_and_goes_on(tmp_path):
+    folder = shutil.copytree(SAMPLES.parent / "released/0.2/study", tmp_path / "study")
+    before = pd.read_csv(folder / "runs.csv")
+    pd.testing.assert_frame_equal(report.read_runs(folder), before)
+    algorithms = {"blended": {"name": "RVEA", "variation": subjects.blend}, "theirs": NSGA2}
+    sizes = {"seeds": 1, "pop_size": 6, "max_evals": 24}
+    assert len(finish(study.define(algorithms, {"walled": subjects.walled}, **sizes), folder)) == len(before)
+    more = study.define({"theirs": NSGA2}, {"hosted": subjects.hosted}, **sizes | {"seeds": 2})
+    assert len(finish(more, folder)) == len(before) + 1
+    with pytest.raises(ValueError, match="variation was set, is now unset"):
+        finish(study.define({"blended": "RVEA"}, {"hosted": subjects.hosted}, **sizes), folder)
 
 
 def test_only_revised_results_are_run_again():
@@ -103,7 +117,7 @@ def test_only_revised_results_are_run_again():
     store.require_same_settings(defined)
     missing = {cell.name[:2] for b in plan(defined, store.seeds_done(defined), width=1) for cell in b.cells}
     assert missing == {("RVEA-CA+", "MaF1"), ("RVEA-CA+", "Beam"), ("RVEA-CA", "Beam")}
-    with pytest.raises(ValueError, match="variation unset, now #"):
+    with pytest.raises(ValueError, match="variation was unset, is now <digest"):
         store.require_same_settings(
             released({"RVEA-CA": rv.rvea_ca(10, variation=rv.operators.sbx)}, ["MaF1"])
         )

@@ -91,7 +91,9 @@ def test_an_algorithms_options_are_its_settings():
         return small_study(NSGA2(**{"pop_size": 10, **options}), "MaF1").cells[0].settings
 
     assert changes(settings(), settings(verbose=True, seed=5)) == ""
-    assert changes(settings(crossover=SBX(eta=15)), settings(crossover=SBX(eta=20))).startswith("options #")
+    assert changes(settings(crossover=SBX(eta=15)), settings(crossover=SBX(eta=20))).startswith(
+        "options was <digest"
+    )
     with pytest.raises(ValueError, match="does not cover"):
         settings(pop_size=150)
     with pytest.raises(ValueError, match="has run already"):

@@ -96,12 +96,12 @@ def test_running_again_does_only_what_is_missing(folder):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"max_evals": 300}, "max_evals 200, now 300"),
-        ({"algorithms": {"new": "RVEA"}, "max_evals": 300}, "max_evals 200, now 300"),
-        ({"pop_size": 15}, "pop_size 10, now 15"),
-        ({"algorithms": {"RVEA": {"name": "RVEA", "alpha": 1}}}, "alpha 2.0, now 1.0"),
-        ({"problems": {"MaF1": "MaF2"}}, "problem MaF1, now MaF2"),
-        ({"problems": [{"name": "MaF1", "front": np.eye(3)}]}, "front None, now"),
+        ({"max_evals": 300}, "max_evals was 200, is now 300"),
+        ({"algorithms": {"new": "RVEA"}, "max_evals": 300}, "max_evals was 200, is now 300"),
+        ({"pop_size": 15}, "pop_size was 10, is now 15"),
+        ({"algorithms": {"RVEA": {"name": "RVEA", "alpha": 1}}}, "alpha was 2.0, is now 1.0"),
+        ({"problems": {"MaF1": "MaF2"}}, "problem was MaF1, is now MaF2"),
+        ({"problems": [{"name": "MaF1", "front": np.eye(3)}]}, "front was None, is now"),
     ],
 )
 def test_changed_settings_are_named_and_refused(folder, arguments, message):
@@ -118,7 +118,7 @@ def test_another_precision_is_refused(folder, x64):
 
 def test_folders_with_clashing_settings_are_not_reported_together(folder, tmp_path):
     run(tmp_path / "other", seeds=[7], max_evals=300)
-    with pytest.raises(ValueError, match="max_evals 200, now 300"):
+    with pytest.raises(ValueError, match="max_evals was 200, is now 300"):
         report.read_runs(folder, tmp_path / "other")
 
 
@@ -236,6 +236,29 @@ def test_ctrl_c_keeps_finished_runs_and_not_the_one_it_cut_short(tmp_path):
     with pytest.raises(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
         run(tmp_path, problems=problem, max_evals=40)
     assert report.read_runs(tmp_path / "runs.csv")[["seed", "evaluations"]].to_numpy().tolist() == [[0, 40]]
+    assert run(tmp_path, problems=problem, max_evals=40, seeds=2).evaluations.tolist() == [40, 40]
+    assert next(calls) == 80 + 3  # the call that was cut short, and checks by the study and by the run
+    assert not list((tmp_path / "checkpoints").iterdir())
+
+
+@pytest.mark.parametrize("host", [False, True])
+def test_an_own_problem_is_known_by_its_values(tmp_path, host):
+    def own(scale=1.0, limit=2.0, **options):
+        def function(x):
+            return (x[0], scale * (1 - x[0]) + x[1]), [x[0] - limit]
+
+        return {"own": rv.problem(function, [0, 0], [1, 1], n_obj=2, n_constraints=1, host=host, **options)}
+
+    for problems in own(), own(variable_names=["a", "b"]), own(version="a"):
+        assert len(run(tmp_path, problems=problems, seeds=1, max_evals=40)) == 1
+    for problems, message in [
+        (own(scale=2.0), "other values"),
+        (own(limit=3.0), "other values"),
+        (own(repair=lambda x: x / 2), "other values"),
+        (own(version="b"), "version was a, is now b"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            run(tmp_path, problems=problems, seeds=1, max_evals=40)
 
 
 def test_without_a_front_every_run_is_scored_against_the_growing_pool(user_file, tmp_path):

@@ -8,3 +8,4 @@ from rveaca_jax.host.legacy._checkpoints import (
     named_as_before,
     read_checkpoint,
 )
+from rveaca_jax.host.legacy._studies import upgrade_batch, upgrade_instance

@@ -1,4 +1,4 @@
-"""What the study in this folder was made from. Its stored digests depend on the code below."""
+"""What the study in this folder was made from."""
 
 import jax.numpy as jnp
 import numpy as np
