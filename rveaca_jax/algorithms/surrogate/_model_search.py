@@ -10,12 +10,18 @@ from jax import Array, lax
 
 from rveaca_jax.algorithms.surrogate._distrust import ELITE, distrust
 from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
-from rveaca_jax.algorithms.surrogate._gaussian_process import Posterior, Training, predict, unwarped
+from rveaca_jax.algorithms.surrogate._gaussian_process import (
+    Posterior,
+    Training,
+    predict,
+    squared_gaps,
+    unwarped,
+)
 from rveaca_jax.algorithms.surrogate._shortfall import UNCOVERED, best_rows, least_shortfall, worst_covered
 from rveaca_jax.algorithms.surrogate._surrogate import columns_of
 from rveaca_jax.algorithms.surrogate._trust_region import trust_region
 from rveaca_jax.core import Context, masked_max, masked_min, pytree, where_rows
-from rveaca_jax.kernels import split_key, uniform
+from rveaca_jax.kernels import count, run_if, split_key, uniform
 from rveaca_jax.operators import borrowed_steps, differential_variation, polynomial_mutation, sbx, scale_draw
 
 GENERATIONS = 20
@@ -28,6 +34,9 @@ CAUTION = 0.5
 # rim, and the search covers the whole predicted front instead.
 _FEW_OBJECTIVES = 4
 _LEAST_CHANCE = 0.003  # of being feasible; a piece of front that nobody has found yet is a long shot
+# A point near failures is shunned, unless the model of failure is sure by this many standard deviations.
+_SURE, _LOG_UNSAFE = 5, -20.0
+_WARINESS, _MOST_WARY = 18, 3.5  # ratios of distances: the first for each share of failed evaluations
 _HOPS = 0.3  # of the plain children
 _WORTH_HAVING = 0.01  # a row that adds less to the front does not count towards its ranges
 
@@ -75,19 +84,21 @@ class Outlook:
 
     def of(self, x: Array, context: Context) -> Candidates:
         n_obj, model = self.low.shape[0], self.model
-        mean, deviation = predict(model, self.data, columns_of(context.space, x))
+        points = columns_of(context.space, x)
+        mean, deviation = predict(model, self.data, points)
         f, likely = (
             (unwarped(z[:n_obj], model.knee[:n_obj, None]) - self.low[:, None]) / self.scale[:, None]
             for z in (mean - OPTIMISM * deviation, mean)
         )
         in_use = (jnp.arange(n_obj, mean.shape[0]) < self.data.n_outputs)[:, None]
         excess, spread = jnp.where(in_use, mean[n_obj:], -1), jnp.where(in_use, deviation[n_obj:], 0)
+        unsafe = (excess[-1] + _SURE * spread[-1] > 0) & _near_failures(model, self.data, points)
         return Candidates(
             x=x,
             f=f.T,
             doubt=(likely - f).mean(axis=0) / OPTIMISM,
-            violation=jnp.maximum(excess + CAUTION * spread, 0).sum(axis=0),
-            log_chance=log_normal_cdf(-excess / (spread + 1e-9)).sum(axis=0),
+            violation=jnp.maximum(excess + CAUTION * spread, 0).sum(axis=0) + unsafe,
+            log_chance=log_normal_cdf(-excess / (spread + 1e-9)).sum(axis=0) + unsafe * _LOG_UNSAFE,
             gap=least_shortfall(self.held, self.live, f),
         )
 
@@ -95,6 +106,22 @@ class Outlook:
         """The outlook if the `live` rows of `pending` turn out as hoped."""
         held = jnp.concatenate([self.held, pending.f.T], axis=1)
         return replace(self, held=held, live=jnp.concatenate([self.live, live & (pending.violation <= 0)]))
+
+
+def _near_failures(model: Posterior, data: Training, points: Array) -> Array:
+    """(p,) which columns of `points` are not clearly nearer to an evaluation that worked than to a failed one.
+
+    No value contradicts the gains that the models promise where evaluations fail, so a small chance of
+    success would always seem worth taking. The more have failed, the clearer it has to be.
+    """
+    used, failed = data.mask[-1], data.mask[-1] & (data.values[-1] > 0)
+
+    def compare(_: Array) -> Array:
+        squares = jnp.tensordot(model.weights[-1], squared_gaps(points, data.points, data.widest), 1)
+        bad, good = (jnp.where(rows, squares, jnp.inf).min(axis=1) for rows in (failed, used & ~failed))
+        return bad < good * jnp.minimum(1 + _WARINESS * count(failed) / count(used), _MOST_WARY) ** 2
+
+    return run_if(failed.any(), compare, jnp.zeros(points.shape[1], bool))
 
 
 def log_normal_cdf(z: Array) -> Array:

@@ -51,7 +51,7 @@ class RveaCaGpState:
 @pytree
 class RveaCaGp(Algorithm[RveaCaGpState]):
     name: ClassVar[str] = "RVEA-CA-GP"
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
     keeps_constraint_values: ClassVar[bool] = True
     avoids_repeats: ClassVar[bool] = True
     learns_from_all_points: ClassVar[bool] = True
