@@ -1,18 +1,20 @@
 """A generation in separately compiled pieces, of which only `evaluate_points` holds the user's functions.
 
 A batch passes between them as points (n, width) and one table of values: objectives, constraints and signed
-equalities. Each array that a program returns costs as much as a small kernel.
+equalities. The run passes packed, and without its history and its log.
 """
 
 import functools
+import operator
 from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rveaca_jax.core import Algorithm, Labels, Population, Problem
-from rveaca_jax.kernels import compiled
+from rveaca_jax.core import Algorithm, Labels, Population, Problem, pytree, static
+from rveaca_jax.kernels import Packed, compiled, pack, unpack
 from rveaca_jax.run import _evaluation, _first, _generation, _monitor
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._padding import populations_with_width, with_width
@@ -20,12 +22,26 @@ from rveaca_jax.run._result import History
 
 _SHOWN = "noisy", "n_equality_columns", "n_signed", "equality_margin"
 
-ask = compiled(_generation.next_points)
-ask_first = compiled(_first.first_points)
 empty_history = compiled(_monitor.empty_history)
 empty_tally = compiled(_first.empty_tally)
-repair_points = compiled(_evaluation.repair_points)
 with_records = compiled(_monitor.with_records)
+
+
+@pytree
+class Task:
+    """The user's half of a job.
+
+    Attributes:
+        repairs: whether the problem has a repair that the algorithm's programs leave out.
+        generator: the kind of the run's key. Keys pass as plain data, which a program returns sooner.
+    """
+
+    problem: Problem
+    repairs: bool = static()
+    generator: Any = static()
+
+    def key(self, data: Array) -> Array:
+        return jax.random.wrap_key_data(data, impl=self.generator)
 
 
 def for_algorithm(job: Job) -> Job:
@@ -55,26 +71,45 @@ def n_values(problem: Problem) -> int:
 
 
 @compiled
-def evaluate_points(problem: Problem, x: Array, key: Array, repairs: tuple[()] | None) -> tuple[Array, Array]:
-    """The points and their values, all minimised. They are repaired first unless `repairs` is None."""
-    x = x if repairs is None else _evaluation.repair_points(key, problem, x)
-    rows = _evaluation.evaluate(problem, x, key)
+def repair_points(task: Task, x: Array, key_data: Array) -> Array:
+    return _evaluation.repair_points(task.key(key_data), task.problem, x)
+
+
+@compiled
+def evaluate_points(task: Task, x: Array, key_data: Array) -> tuple[Array, Array]:
+    """The repaired points and their values, all minimised."""
+    x = repair_points(task, x, key_data) if task.repairs else x
+    rows = _evaluation.evaluate(task.problem, x, task.key(key_data))
     values = jnp.concatenate([part for part in (rows.f, rows.g, rows.h) if part is not None], axis=1)
     return x, jnp.where(rows.mask[:, None], values, jnp.nan)
 
 
 @compiled
-def tell_first(job: Job, tally: Tally, x: Array, values: Array) -> tuple[RunState, Array, Array]:
-    """The started run, its `steps_ahead`, and whether to try other points since none has worked."""
-    points = _population(job, x, values)
-    run = _first.first_run(job, _evaluation.count_points(tally, points), points)
-    return run, steps_ahead(job, run), _first.needs_sample(job, run.tally, points)
+def ask_first(job: Job, tally: Tally) -> tuple[Array, Array]:
+    x, key = _first.first_points(job, tally)
+    return x, jax.random.key_data(key)
 
 
 @compiled
-def tell(job: Job, run: RunState, x: Array, values: Array) -> tuple[RunState, Array]:
-    run = _generation.take_in(job, run, _population(job, x, values))
-    return run, steps_ahead(job, run)
+def tell_first(job: Job, tally: Tally, x: Array, values: Array) -> tuple[Packed, Array, Array]:
+    """The started run, its `steps_ahead`, and whether to try other points since none has worked."""
+    points = _population(job, x, values)
+    run = _first.first_run(job, _evaluation.count_points(tally, points), points)
+    return pack(run), steps_ahead(job, run), _first.needs_sample(job, run.tally, points)
+
+
+@compiled
+def ask(job: Job, packed: Packed) -> tuple[Packed, Array, Array]:
+    run = unpack(packed)
+    opened, x, key = _generation.next_points(job, run)
+    is_same = all(map(operator.is_, *map(jax.tree.leaves, (run, opened))))
+    return packed if is_same else pack(opened), x, jax.random.key_data(key)
+
+
+@compiled
+def tell(job: Job, packed: Packed, x: Array, values: Array) -> tuple[Packed, Array]:
+    run = _generation.take_in(job, unpack(packed), _population(job, x, values))
+    return pack(run), steps_ahead(job, run)
 
 
 @compiled
@@ -87,13 +122,14 @@ def steps_ahead(job: Job, run: RunState) -> Array:
 
 
 @functools.partial(compiled, donates_first=True)
-def write_to_log(log: Population, job: Job, first: Array, x: Array, values: Array) -> Population:
-    return _evaluation.write_to_log(log, first, _population(job, x, values))
+def write_to_log(log: Population, job: Job, run: Packed | Tally, x: Array, values: Array) -> Population:
+    tally = run if isinstance(run, Tally) else unpack(run).tally
+    return _evaluation.write_to_log(log, tally.n_points, _population(job, x, values))
 
 
 @functools.partial(compiled, donates_first=True)
-def record_if_due(history: History, job: Job, run: RunState) -> Any:
-    return _monitor.record_if_due(job, replace(run, history=history)).history
+def record_if_due(history: History, job: Job, packed: Packed) -> Any:
+    return _monitor.record_if_due(job, replace(unpack(packed), history=history)).history
 
 
 def _population(job: Job, x: Array, values: Array) -> Population:

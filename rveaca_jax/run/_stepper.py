@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from rveaca_jax.kernels import explain_wait, needs_jit
+from rveaca_jax.kernels import Packed, explain_wait, needs_jit, pack, unpack, unpacked_shapes
 from rveaca_jax.run import _loop, _pieces
 from rveaca_jax.run._first import without_model
 from rveaca_jax.run._job import Job, RunState, Tally
@@ -33,6 +33,22 @@ class _Programs(NamedTuple):
     finish: Any
 
 
+class _Parts(NamedTuple):
+    """A run as the programs take it. The sizes of its history and its log follow the budget."""
+
+    core: Any  # a Packed run, or a Tally before the start
+    history: History | None
+    log: Any
+    steps_ahead: Any = None
+
+    def copy(self) -> "_Parts":
+        """With a history and a log that may be written in place."""
+        if self.history is None and self.log is None:
+            return self
+        history, log = jax.device_put(jax.tree.map(np.array, (self.history, self.log)))
+        return self._replace(history=history, log=log)
+
+
 class Stepper:
     """Moves runs of one job on. A run is a `Tally` until its first population is told, and then a `RunState`.
 
@@ -47,9 +63,9 @@ class Stepper:
         self._first_job = jax.device_put(_pieces.for_algorithm(job))
         # Without the starting rows, their number has no bearing on the programs of a generation.
         self._later_job = self._first_job if job.refiner else replace(self._first_job, given=None, known=None)
-        self._repairs = () if job.problem.repair and not self._first_job.problem.repair else None
+        self._repairs = job.problem.repair is not None and self._first_job.problem.repair is None
         self._needs_jit = needs_jit((job.key, job.space, job.algorithm, job.problem.host or job.problem))
-        self._latest: tuple[Any, Any] = None, None
+        self._latest: tuple[Any, Any] = None, None  # the run last handed out, and its parts
         self._found: dict[Any, Any] = {}
 
     def begin(self) -> Tally:
@@ -58,10 +74,10 @@ class Stepper:
 
     def ask(self, run: Any) -> tuple[Any, np.ndarray]:
         """The run that `tell` takes, and the next points (n, D), without a host problem's repair."""
-        run, x, key = self._ask(run, copies=True)
-        if self._repairs is not None and not self.job.problem.host:
-            x = self._call(_pieces.repair_points, x, key, self._problem, x)
-        return run, with_width(np.asarray(x), self.job.problem.n_var)
+        parts, x, key = self._ask(self._parts(run).copy())
+        if self._repairs and not self.job.problem.host:
+            x = self._call(_pieces.repair_points, x, self._task, x, key)
+        return self._whole(parts), with_width(np.asarray(x), self.job.problem.n_var)
 
     def tell(self, run: Any, x: Any, f: Any, g: Any, h: Any = None, *, resamples: bool = True) -> Any:
         """The run after the values of the points that were asked for, as `as_population` takes them.
@@ -73,33 +89,35 @@ class Stepper:
         values = np.concatenate([problem.labels.minimised(np.asarray(f)), g, h], axis=1)
         with np.errstate(over="ignore"):
             x, values = (np.asarray(part, problem.lower.dtype) for part in (x, values))
-        return self._tell(run, with_width(x, self.job.width), values, resamples, copies=True)
+        return self._whole(
+            self._tell(self._parts(run).copy(), with_width(x, self.job.width), values, resamples)
+        )
 
     def goes_on(self, run: Any) -> bool:
         """Whether there is another batch to ask for."""
-        return isinstance(run, Tally) or self._steps_ahead(run) > 0
+        return isinstance(run, Tally) or self._steps_ahead(self._parts(run)) > 0
 
     def start(self) -> RunState:
         """The run after its first population, evaluated by the problem's own functions."""
         if self._fuses:
             return self._loops.start(self._whole_job)
-        run = self.begin()
-        while not isinstance(run, RunState):
-            run = self._step(run, copies=False)
-        return run
+        parts = self._parts(self.begin())
+        while isinstance(parts.core, Tally):
+            parts = self._step(parts)
+        return self._whole(parts)
 
     def advance(self, run: RunState, n_generations: int) -> RunState:
         """The run so many generations later, or at its end, evaluated likewise."""
         if self._fuses:
             until = np.int32(min(int(run.generation) + n_generations, int(_loop.NEVER)))
-            self._latest = self._loops.advance(self._whole_job, run, until)
-            return self._latest[0]
-        given = run
-        while n_generations and (n_steps := min(n_generations, self._steps_ahead(run))):
+            run, goes_on = self._loops.advance(self._whole_job, run, until)
+            return self._whole(self._parts(run)._replace(steps_ahead=goes_on))
+        parts = self._parts(run).copy()
+        while n_generations and (n_steps := min(n_generations, self._steps_ahead(parts))):
             for _ in range(n_steps):
-                run = self._step(run, copies=run is given)
+                parts = self._step(parts)
             n_generations -= n_steps
-        return run
+        return self._whole(parts)
 
     def result(self, run: RunState, reason: Status) -> Result:
         """The result so far, with the state. `reason` is its status unless the run ended itself."""
@@ -108,57 +126,76 @@ class Stepper:
         if self.job.padded is not None:
             own = in_users_terms(problem, replace(result, f=np.asarray(result.f)))
             state = populations_with_width(own.state, problem.n_var)
-            result = replace(own, x=jax.device_put(own.x), f=jax.device_put(own.f), state=state)
-        result = replace(result, labels=problem.labels)
-        return _pieces.with_records(self._noting_job, run, result) if _is_noted(run) else result
+            result = replace(own, state=state)
+        result = jax.tree.map(_on_device, replace(result, labels=problem.labels))
+        return (
+            _pieces.with_records(self._noting_job, run, result)
+            if self.job.record or self.job.log_size
+            else result
+        )
 
     def blank(self, started: bool) -> Any:
         """The structure and shapes of this job's `RunState`, or of its `Tally` before the start."""
         tally = _pieces.empty_tally.program(self._noting_job).shapes if self.job.log_size else _NOTHING_YET
         if not started:
             return tally
-        run = replace(self._tell_first.shapes[0], tally=tally)
+        run = replace(self._run_shapes, tally=tally)
         return replace(
             run, history=self.job.record and _pieces.empty_history.program(self._noting_job, run).shapes
         )
 
-    def _steps_ahead(self, run: RunState) -> int:
-        latest, answer = self._latest
-        return int(answer if run is latest else _pieces.steps_ahead(self._later_job, _bare(run)))
-
-    def _step(self, run: Any, copies: bool) -> Any:
-        if isinstance(run, Tally) and self.job.n_first == 0:
-            return self._tell(run, *(np.zeros(of.shape, of.dtype) for of in self._batch(0)), False, copies)
-        run, x, key = self._ask(run, copies)
-        batch = self._call(_pieces.evaluate_points, x, self._problem, x, key, self._repairs)
-        return self._tell(run, *batch, True, copies)
-
-    def _ask(self, run: Any, copies: bool) -> tuple[Any, Array, Array]:
-        """The history and the log are written in place, after one copy if the caller still holds them."""
+    def _parts(self, run: Any) -> _Parts:
+        latest, parts = self._latest
+        if run is latest:
+            return parts
         if isinstance(run, Tally):
-            return run, *self._programs.ask_first(self._first_job, _bare(run))
-        history, bare = run.history, _bare(run)
-        if history is not None:
-            history = self._call(_pieces.record_if_due, None, _own(history, copies), self._noting_job, bare)
-        opened, x, key = self._programs.ask(self._later_job, bare)
-        return _noted(opened, history, run.tally.log), x, key
+            return _Parts(replace(run, log=None), None, run.log)
+        return _Parts(pack(_bare(run)), run.history, run.tally.log)
 
-    def _tell(self, run: Any, x: Any, values: Any, resamples: bool, copies: bool) -> Any:
-        tally = run if isinstance(run, Tally) else run.tally
-        if (log := tally.log) is not None:
-            log = self._call(
-                _pieces.write_to_log, x, _own(log, copies), self._later_job, tally.n_points, x, values
+    def _whole(self, parts: _Parts) -> Any:
+        if isinstance(parts.core, Tally):
+            return replace(parts.core, log=parts.log)
+        run = unpack(parts.core)
+        if parts.history is not None or parts.log is not None:
+            run = replace(run, history=parts.history, tally=replace(run.tally, log=parts.log))
+        self._latest = run, parts
+        return run
+
+    def _steps_ahead(self, parts: _Parts) -> int:
+        known = parts.steps_ahead
+        return int(_pieces.steps_ahead(self._later_job, unpack(parts.core)) if known is None else known)
+
+    def _step(self, parts: _Parts) -> _Parts:
+        if isinstance(parts.core, Tally) and self.job.n_first == 0:
+            return self._tell(
+                parts, *(np.zeros(of.shape, of.dtype) for of in self._batch(0)), resamples=False
             )
-        if isinstance(run, Tally):
-            run, ahead, all_failed = self._programs.tell_first(self._first_job, _bare(run), x, values)
-            if resamples and self.job.n_first and all_failed:
-                return replace(run.tally, log=log)
-            history = self.job.record and _pieces.empty_history(self._noting_job, run)
-        else:
-            history = run.history
-            run, ahead = self._programs.tell(self._later_job, _bare(run), x, values)
-        self._latest = _noted(run, history, log), ahead
-        return self._latest[0]
+        parts, x, key = self._ask(parts)
+        x, values = self._call(_pieces.evaluate_points, x, self._task, x, key)
+        return self._tell(parts, x, values, resamples=True)
+
+    def _ask(self, parts: _Parts) -> tuple[_Parts, Array, Array]:
+        core, history, log, ahead = parts
+        if isinstance(core, Tally):
+            return parts, *self._programs.ask_first(self._first_job, core)
+        if history is not None:
+            history = self._call(_pieces.record_if_due, None, history, self._noting_job, core)
+        core, x, key = self._programs.ask(self._later_leaves, core)
+        return _Parts(core, history, log, ahead), x, key
+
+    def _tell(self, parts: _Parts, x: Any, values: Any, resamples: bool) -> _Parts:
+        core, history, log, _ = parts
+        if isinstance(core, Packed):
+            log = log and self._call(_pieces.write_to_log, x, log, self._later_job, core, x, values)
+            core, ahead = self._programs.tell(self._later_leaves, core, x, values)
+            return _Parts(core, history, log, ahead)
+        log = log and _pieces.write_to_log(log, self._later_job, core, x, values)
+        core, ahead, all_failed = self._programs.tell_first(self._first_job, core, x, values)
+        if resamples and self.job.n_first and all_failed:
+            return _Parts(unpack(core).tally, None, log)
+        return _Parts(
+            core, self.job.record and _pieces.empty_history(self._noting_job, unpack(core)), log, ahead
+        )
 
     def _call(self, piece: Any, x: Any, *arguments: Any) -> Any:
         """`piece(*arguments)` with one look-up. Within a job, only the number of points in `x` can vary."""
@@ -175,8 +212,10 @@ class Stepper:
         return [jax.ShapeDtypeStruct((n, width), self.job.space.lower.dtype) for width in widths]
 
     @functools.cached_property
-    def _problem(self) -> Any:
-        return jax.device_put(self.job.problem)
+    def _task(self) -> _pieces.Task:
+        return jax.device_put(
+            _pieces.Task(self.job.problem, self._repairs, jax.random.key_impl(self.job.key))
+        )
 
     @functools.cached_property
     def _whole_job(self) -> Job:
@@ -193,19 +232,28 @@ class Stepper:
         return _pieces.tell_first.program(self._first_job, _NOTHING_YET, *self._batch(self.job.n_first))
 
     @functools.cached_property
+    def _run_shapes(self) -> RunState:
+        return unpacked_shapes(self._tell_first.shapes[0])
+
+    @functools.cached_property
+    def _later_leaves(self) -> Any:
+        """A program asks only for its arguments' leaves, and a list is quicker to flatten than records."""
+        return self._later_job if self._needs_jit else jax.tree.leaves(self._later_job)
+
+    @functools.cached_property
     def _programs(self) -> _Programs:
         """All at once and the largest first, so that they compile side by side."""
         if self._needs_jit:
             return _Programs(_pieces.tell_first, _pieces.tell, _pieces.ask, _pieces.ask_first, None)
         job = self._later_job
         with explain_wait(self._subject):
-            run = self._tell_first.shapes[0]
+            packed = self._tell_first.shapes[0]
             programs = _Programs(
                 self._tell_first,
-                _pieces.tell.program(job, run, *self._batch(job.algorithm.batch_size)),
-                _pieces.ask.program(job, run),
+                _pieces.tell.program(job, packed, *self._batch(job.algorithm.batch_size)),
+                _pieces.ask.program(job, packed),
                 _pieces.ask_first.program(self._first_job, _NOTHING_YET),
-                _loop.finish.program(job, run, _ZERO),
+                _loop.finish.program(job, self._run_shapes, _ZERO),
             )
             for program in programs:
                 program.executable()
@@ -231,22 +279,9 @@ class Stepper:
         )
 
 
-def _is_noted(run: RunState) -> bool:
-    return run.history is not None or run.tally.log is not None
+def _bare(run: RunState) -> RunState:
+    return replace(run, history=None, tally=replace(run.tally, log=None))
 
 
-def _bare(run: Any) -> Any:
-    """The run without its history and its log, whose sizes follow the budget."""
-    if isinstance(run, Tally):
-        return replace(run, log=None)
-    return replace(run, history=None, tally=replace(run.tally, log=None)) if _is_noted(run) else run
-
-
-def _noted(run: RunState, history: History | None, log: Any) -> RunState:
-    if history is None and log is None:
-        return run
-    return replace(run, history=history, tally=replace(run.tally, log=log))
-
-
-def _own(tree: Any, copies: bool) -> Any:
-    return jax.device_put(jax.tree.map(np.array, tree)) if copies else tree
+def _on_device(leaf: Any) -> Any:
+    return jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf
