@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -117,15 +116,7 @@ def _search_arguments(designs: Designs) -> list[str]:
     except (OSError, ValueError, KeyError, TypeError):
         settings, budget = {}, []
         problem = designs.source if designs.source in problems.names() else "FILE.py:problem"
-    if "lab" in settings:  # its problem's path starts at the folder
-        return [
-            "ask",
-            os.path.normpath(folder / problem),
-            "--out",
-            "NEW_LAB",
-            "--initial",
-            str(folder),
-            *budget,
-        ]
+    if "lab" in settings:
+        return ["ask", str(folder)]
     sizes = ["--objectives", str(len(designs.maximize)), "--variables", str(len(designs.roles.variables))]
     return ["run", problem, *(sizes if problem in problems.names() else []), *budget]

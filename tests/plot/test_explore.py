@@ -425,7 +425,7 @@ def test_a_lab_shows_its_front_so_far_and_its_own_command(page, explored, tmp_pa
     assert "id" in page.locator("#designs th").all_text_contents()
     expect(page.locator("#notice")).to_contain_text("Minimised: cost. Maximised: volume.")
     page.get_by_label("Aspiration for cost").fill("1")
-    expect(page.locator("#command")).to_contain_text("ask ../bread.py:problem --out NEW_LAB --initial lab")
+    expect(page.locator("#command")).to_have_text("rveaca ask lab --aspiration cost=1")
 
 
 def test_the_main_path_in_firefox(beam, tmp_path):
