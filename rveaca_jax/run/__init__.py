@@ -1,7 +1,7 @@
 """The one driver: it owns keys, evaluation and counting for every algorithm."""
 
 from rveaca_jax.run._choose import choose
-from rveaca_jax.run._derivatives import differentiable
+from rveaca_jax.run._derivatives import differentiable, with_tangent_of
 from rveaca_jax.run._display import aligned, printable
 from rveaca_jax.run._evaluation import admissible, as_population
 from rveaca_jax.run._first import blank_run, without_model

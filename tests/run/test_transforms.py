@@ -49,11 +49,34 @@ def test_gradients_keep_the_users_signs_hold_solutions_fixed_and_ignore_failed_p
         result = rv.minimize(0, problem, WALK, max_evals=12)
         return (result.f, result.x), result
 
-    (df, dx), result = jax.jit(jax.jacrev(solve, has_aux=True))(2.0)
+    with pytest.warns(UserWarning, match="rv.gradients.optimum"):
+        (df, dx), result = jax.jit(jax.jacrev(solve, has_aux=True))(2.0)
     assert not result.mask.all() and not dx.any()
     np.testing.assert_allclose(
         df, np.stack([np.sqrt(result.x[:, 0] - 0.5), 4 * result.x[:, 1]], 1), rtol=1e-5
     )
+
+
+@pytest.mark.parametrize("through", ["objective", "constraint", "bound"])
+def test_differentiating_the_variables_warns_once_and_correct_uses_are_quiet(through, recwarn):
+    def solve(p):
+        gap, limit, top = (p if through == part else 1.0 for part in ("objective", "constraint", "bound"))
+        problem = rv.problem(
+            lambda x: two_wells(x, gap), LOWER, [2.0, top], constraints=lambda x: x[0] - limit
+        )
+        return rv.minimize(0, problem, WALK, max_evals=12)
+
+    def correct(p):
+        result = solve(p)
+        return result.f.min() + p * jax.lax.stop_gradient(result.x).sum(), result
+
+    def n_warnings(function):
+        recwarn.clear()
+        jax.eval_shape(function, 1.0)
+        return sum("rv.gradients.optimum" in str(warning.message) for warning in recwarn)
+
+    assert n_warnings(jax.grad(jax.jit(correct), has_aux=True)) == 0
+    assert n_warnings(jax.grad(lambda p: (solve(p).x ** 2).sum())) == 1
 
 
 def test_a_host_problem_runs_under_jit_with_no_extra_calls():
