@@ -1,4 +1,4 @@
-"""The table of gradient refinement."""
+"""The tables of the gradient methods."""
 
 import pandas as pd
 
@@ -25,3 +25,22 @@ def gradient_refinement():
         }
 
     return markdown(row(*names, own) for names, own in table.groupby(["problem", "method"], sort=False))
+
+
+def gradient_fronts():
+    table = pd.read_csv(RESULTS / "gradient_fronts.csv")
+
+    def row(front, n_var, method, own):
+        by_rate, usual = own.groupby("rate")["igd_plus"].median(), own.query("rate == 0.05")
+        others = f" ({by_rate.min():.3f} to {by_rate.max():.3f})" if len(by_rate) > 1 else ""
+        return {
+            "Front": front,
+            "Variables": f"{n_var:,}",
+            "Method": "`descend`" if method == "descend" else "weighted sums",
+            "IGD+": f"{by_rate[0.05]:.3f}{others}",
+            "Span": f"{usual['span'].min():.0%}",
+            "Seconds": f"{usual['seconds'].median():.2g}",
+            "MB": f"{usual['megabytes'].max():.1f}",
+        }
+
+    return markdown(row(*names, own) for names, own in table.groupby(["front", "variables", "method"]))

@@ -6,8 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import optax
-from jax import Array
+from jax import Array, lax
 
 from rveaca_jax.core import (
     Population,
@@ -19,26 +18,28 @@ from rveaca_jax.core import (
     where_rows,
     whole_number,
 )
-from rveaca_jax.gradients._descent import descend
+from rveaca_jax.gradients._descent import Descent, advance, as_result, begin
+from rveaca_jax.gradients._inputs import MAX_STEPS, check_problem, checked_optimizer, starts
+from rveaca_jax.gradients._polish import Polish
 from rveaca_jax.kernels import count, marked_rows
-from rveaca_jax.operators import least_violating
-from rveaca_jax.run import Result, differentiable
-
-MAX_STEPS = 100_000
+from rveaca_jax.run import Result, admissible, differentiable
 
 
 @suggests_options
-def refine(problem: Problem, result: Result, optimizer: Any, *, steps: int = 100) -> Result:
+def refine(problem: Problem, result: Any, optimizer: Any, *, steps: int = 100) -> Result:
     """Polish a result: each solution descends along its own direction, and never comes back worse.
 
     A feasible solution stays feasible and gets worse in no objective; an infeasible one gets no more
-    infeasible. Bounds hold, and only continuous variables move.
+    infeasible. Bounds hold, only continuous variables move, and points that give NaN are stepped back from.
+    Constraints are followed as in `descend`. A solution with an objective near its least value has little
+    room to move, so the rim of a front can lag behind.
 
     Args:
         problem: the JAX problem that was solved.
-        result: of one run on `problem`, or of a batch of them.
-        optimizer: an optax optimiser that needs only the gradient, the value and the loss. It sees each
-            variable scaled to [0, 1]. Pass the same object again to reuse the compiled program.
+        result: of one run on `problem` or of a batch, or plain points, as for `initial=` in a run.
+        optimizer: an optax optimiser that needs only the gradient, the value and the loss, as Adam and L-BFGS
+            do. It sees each variable scaled to [0, 1], so Adam's rate is a share of a range. Pass the same
+            object again to reuse the compiled program.
         steps: the optimiser's steps.
 
     Returns:
@@ -53,41 +54,39 @@ def refine(problem: Problem, result: Result, optimizer: Any, *, steps: int = 100
         >>> bool((polished.f <= result.f).all())
         True
     """
-    if not isinstance(problem, Problem) or not isinstance(result, Result):
-        raise ValueError("refine takes a problem, then a result of rv.minimize, then an optax optimiser.")
-    if problem.host:
-        raise ValueError(f"refine needs gradients, but {problem.name} runs on the host; write it in JAX.")
-    if problem.lower.ndim != 1:
-        raise ValueError("refine takes one problem; use jax.vmap over a stack and its results.")
-    if (sizes := (result.x.shape[-1], result.f.shape[-1])) != (problem.n_var, problem.n_obj):
-        raise ValueError(
-            f"The result has {sizes[0]} variables and {sizes[1]} objectives, but {problem.name} has "
-            f"{problem.n_var} and {problem.n_obj}; pass the problem that was solved."
-        )
-    return _polish(problem, result, _checked(optimizer), whole_number("steps", steps, 1, MAX_STEPS))
+    check_problem("refine", problem)
+    x, _ = starts(problem, result)
+    given = lax.stop_gradient(result) if isinstance(result, Result) else x
+    steps = whole_number("steps", steps, 1, MAX_STEPS)
+    polished = _refine(lax.stop_gradient(problem), given, checked_optimizer(optimizer), steps)
+    with_derivatives = functools.partial(differentiable, problem=problem)
+    for _ in x.shape[:-2]:
+        with_derivatives = jax.vmap(with_derivatives)  # type: ignore[assignment]
+    return with_derivatives(polished)
 
 
-@functools.partial(jax.jit, static_argnames=("optimizer", "steps"))
-def _polish(problem: Problem, result: Result, optimizer: Any, steps: int) -> Result:
-    if result.mask.ndim > 1:
-        return jax.vmap(lambda run: _polish(problem, run, optimizer, steps))(result)
-    x, f, violation = (a.astype(problem.lower.dtype) for a in (result.x, result.f, result.violation))
-    given = Population(x, problem.labels.minimised(f), violation, result.mask)
-    rows = jnp.arange(len(x))
-    descent = descend(jax.random.key(0), problem, optimizer, steps, given, rows, jnp.ones_like(f))
-    rows, live = marked_rows(least_violating(descent.best), len(x))
-    best = descent.best.take(where_rows(live, rows, rows[0]), live)
-    polished = replace(
-        result,
-        x=best.x,
-        f=problem.labels.minimised(best.f),
-        mask=best.mask,
-        violation=best.violation,
-        g=best.g,
-        n_evals=result.n_evals + descent.n_evals,
-        n_failed=result.n_failed + descent.n_failed,
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def _refine(problem: Problem, given: Result | Array, optimizer: Any, steps: int) -> Result:
+    key = jax.random.key(0)
+    if not isinstance(given, Result):
+        x = admissible(key, problem, given)
+        return as_result(problem, _polish(key, problem, optimizer, steps, x, Polish.of), "refine")
+    if given.mask.ndim > 1:
+        return jax.vmap(lambda run: _refine(problem, run, optimizer, steps))(given)
+    x, f, violation = (a.astype(problem.lower.dtype) for a in (given.x, given.f, given.violation))
+    stored = Population(x, problem.labels.minimised(f), violation, given.mask)
+    descent = _polish(key, problem, optimizer, steps, x, lambda point: Polish.of(point, stored))
+    polished = as_result(problem, descent, given.algorithm)
+    return replace(
+        given,
+        **{field: getattr(polished, field) for field in ("x", "f", "mask", "violation", "g")},
+        n_evals=given.n_evals + polished.n_evals,
+        n_failed=given.n_failed + polished.n_failed,
     )
-    return differentiable(polished, problem)
+
+
+def _polish(key: Array, problem: Problem, optimizer: Any, steps: int, x: Array, guide_for: Any) -> Descent:
+    return advance(key, problem, optimizer, begin(problem, optimizer, x, guide_for), 0, steps, steps)
 
 
 @pytree
@@ -97,6 +96,7 @@ class GradientRefiner(Refiner):
     optimizer: Any = static()
 
     def propose(self, key: Array, problem: Problem, population: Population, n: int) -> Array:
+        check_problem("refine", problem)
         order_key, tilt_key, descent_key = jax.random.split(key, 3)
         n_live, capacity = jnp.maximum(count(population.mask), 1), len(population.mask)
         turns = jax.random.randint(order_key, (), 0, n_live) + jnp.arange(n)
@@ -104,7 +104,10 @@ class GradientRefiner(Refiner):
         # A solution that is drawn again leans another way, or it would give the same offspring.
         tilt = jnp.exp(0.5 * jax.random.normal(tilt_key, (n, problem.n_obj), population.f.dtype))
         tilt = where_rows(jnp.arange(n) >= n_live, tilt, 1)
-        return descend(descent_key, problem, self.optimizer, self.steps - 1, population, rows, tilt).best.x
+        problem, population = lax.stop_gradient((problem, population))
+        guide_for = functools.partial(Polish.of, stored=population, rows=rows, tilt=tilt)
+        x = population.x[rows]
+        return _polish(descent_key, problem, self.optimizer, self.steps - 1, x, guide_for).guide.best.x
 
 
 @suggests_options
@@ -115,7 +118,8 @@ def refiner(optimizer: Any, *, steps: int = 20, every: int = 10) -> Refiner:
         optimizer: as for `refine`.
         steps: the optimiser's steps. Each member costs `steps + 1` more evaluations of the budget; a line
             search's trials come on top, uncounted.
-        every: the generations from one refinement to the next.
+        every: the generations from one refinement to the next. A checkpoint notices a change of this and of
+            `steps`, but not of the learning rate.
 
     Returns:
         The `refine=` option of `rv.minimize`.
@@ -126,24 +130,6 @@ def refiner(optimizer: Any, *, steps: int = 20, every: int = 10) -> Refiner:
         5
     """
     steps = whole_number("steps", steps, 1, MAX_STEPS)
-    return GradientRefiner(whole_number("every", every, 1, MAX_STEPS), steps + 1, _checked(optimizer))
-
-
-def _checked(optimizer: Any) -> Any:
-    if not all(callable(getattr(optimizer, method, None)) for method in ("init", "update")):
-        raise ValueError(
-            f"optimizer must be an optax optimiser like optax.adam(0.01), not {optimizer!r:.60}."
-        )
-
-    def one_step(x: Array) -> Any:
-        usable = optax.with_extra_args_support(optimizer)
-        return x + usable.update(x, usable.init(x), x, value=x.sum(), grad=x, value_fn=jnp.sum)[0]
-
-    try:
-        jax.eval_shape(one_step, jnp.ones(2))
-    except (TypeError, ValueError, AttributeError) as error:
-        raise ValueError(
-            f"This optimiser needs more than the gradient, the value and the loss ({error!s:.100}); "
-            "use one such as optax.adam or optax.lbfgs."
-        ) from error
-    return optimizer
+    return GradientRefiner(
+        whole_number("every", every, 1, MAX_STEPS), steps + 1, checked_optimizer(optimizer)
+    )

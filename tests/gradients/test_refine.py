@@ -7,7 +7,6 @@ import optax
 import pytest
 
 import rveaca_jax as rv
-from rveaca_jax.run._evaluation import evaluate
 
 ADAM = optax.adam(optax.cosine_decay_schedule(0.05, 150))
 N = 12
@@ -31,9 +30,9 @@ def make(**params):
 
 @jax.jit
 def as_result(problem, x):
-    points = evaluate(problem, x)
-    f, mask = problem.labels.minimised(points.f), jnp.arange(N) < N - 2
-    return rv.Result(x, f, mask, points.violation, jnp.int32(N), jnp.int32(0), 1, {}, labels=problem.labels)
+    f, violation = jnp.nan_to_num(problem.evaluate(x)), jnp.maximum(problem.constraints(x)[:, 0], 0)
+    mask, violation = jnp.arange(N) < N - 2, jnp.nan_to_num(violation)
+    return rv.Result(x, f, mask, violation, jnp.int32(N), jnp.int32(0), 1, {}, labels=problem.labels)
 
 
 def start(problem):
@@ -128,7 +127,7 @@ def test_refusals():
     result = start(problem)
     for call, message in [
         (lambda: refine(problem, result, optax.adam), "optax optimiser like"),
-        (lambda: refine(result, problem, ADAM), "a problem, then a result"),
+        (lambda: refine(result, problem, ADAM), "check the order"),
         (lambda: refine(rv.problems.get("DTLZ2"), result, ADAM), "the problem that was solved"),
         (lambda: refine(rv.problems.stack([problem]), result, ADAM), "one problem"),
         (lambda: refine(rv.problem(abs, [0, 0], [1, 1], n_obj=2, host=True), result, ADAM), "on the host"),
@@ -152,15 +151,13 @@ def test_optimisers_that_need_more_are_refused(optimizer):
         rv.gradients.refiner(optimizer)
 
 
-def test_log_scaled_variables_move_by_factors_and_stepped_ones_stay():
+def test_from_plain_points_log_scaled_variables_move_by_factors_and_stepped_ones_stay():
     def losses(x):
         miss = (jnp.log10(x[0]) + 5) ** 2 + x[1]
         return miss + x[2], miss + 1 - x[2]
 
     problem = rv.problem(losses, [1e-8, 0, 0], [1, 1, 1], log_scale=[0], step={1: 0.25})
-    start = rv.minimize(0, problem, rv.rvea(4), max_evals=8)
-    polished = rv.gradients.refine(
-        problem, start, optax.adam(optax.cosine_decay_schedule(0.05, 150)), steps=150
-    )
+    points = np.array([[1e-7, 0.25, 0.1], [0.1, 0.5, 0.4], [1e-3, 0, 0.6], [1, 1, 0.9]])
+    polished = rv.gradients.refine(problem, points, ADAM, steps=150)
     np.testing.assert_allclose(polished.x[:, 0], 1e-5, rtol=0.2)
-    assert set(polished.x[:, 1].tolist()) == set(start.x[:, 1].tolist())
+    assert polished.x[:, 1].tolist() == points[:, 1].tolist() and polished.n_evals == 4 * 151
