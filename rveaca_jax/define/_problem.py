@@ -185,9 +185,7 @@ def problem(
     else:
         params = jax.tree.map(as_array, params)
         model, n_obj, n_columns, n_equalities = traced_model(functions, space, params, n_obj, n_inequalities)
-        repairing = traced_repair(
-            TracedRepair(functions, model.program), space, params, not model.holds_tracers
-        )
+        repairing = traced_repair(model, space, grid, params)
         n_signed = n_equalities
     labels, is_rounded = _objectives(labels, n_obj, maximize), not host and space.lower.dtype == np.float32
     return Problem(

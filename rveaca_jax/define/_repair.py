@@ -13,13 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.core import Context, Space, SpaceRepair, where_rows
+from rveaca_jax.core import Space, SpaceRepair, where_rows
 from rveaca_jax.define._batch import evaluation_error
 from rveaca_jax.define._functions import Function, Functions, ShapeError
 from rveaca_jax.define._grid import Grid
 from rveaca_jax.define._placement import Box, Placement, Walk
 from rveaca_jax.define._pools import Failure
-from rveaca_jax.kernels import compiled, inside_jit, is_traced, safe_divisor, split_key, uniform
+from rveaca_jax.define._traced import TracedModel
+from rveaca_jax.kernels import inside_jit, is_traced, safe_divisor, split_key, uniform
 
 _SAME_POINT = 2e-6  # of the variables' sizes: a repair holds where it moves a point by less
 _FEW_VARIABLES = 64  # differences and forward derivatives take D times the memory of gradients
@@ -134,6 +135,7 @@ class NumpyRepair:
         holds: as for `TracedRepair`.
         widths: how many inequalities and equalities the formulas return.
         known: a point that met them when the problem was made, for a batch that finds none.
+        nudge: the share of a variable's range over which differences are taken.
     """
 
     functions: Functions
@@ -143,6 +145,7 @@ class NumpyRepair:
     holds: bool = False
     widths: tuple[int, int] = (0, 0)
     known: tuple[float, ...] = ()
+    nudge: float = 1e-7
 
     def __call__(self, x: np.ndarray, params: Any) -> np.ndarray:
         x = self.by_user(x, params)
@@ -204,7 +207,7 @@ class _NumpyPlacement(Placement):
     def linearise(self, x: Any) -> tuple[Any, Any]:
         values = self._values(x)
         slopes = np.zeros((*values.shape, x.shape[1]))
-        for point, own, nudges, table in zip(x, values, self.nudges(x, 1e-7), slopes, strict=True):
+        for point, own, nudges, table in zip(x, values, self.nudges(x, self._repair.nudge), slopes, strict=True):
             if (self.excess(own) > 0).any():
                 moves = nudges != 0
                 table[:, moves] = (self._values(point + np.diag(nudges)[moves]) - own).T / nudges[moves]
@@ -233,41 +236,40 @@ class _NumpyPlacement(Placement):
         return walk
 
 
-def traced_repair(repair: TracedRepair, space: Space, params: Any, is_known: bool) -> TracedRepair:
-    """The repair after a trial on random points, which takes values that are known and not traced."""
-    if not _needs_walk(repair.functions, space):
-        return repair
-    if not is_known or is_traced((space, params)) or inside_jit():
-        return replace(repair, holds=bool(repair.functions.repairs and repair.functions.formulas))
-    trial, key = Context(space, None, None, None, repair=repair, params=params), jax.random.key(0)  # type: ignore[arg-type]
-    repair = replace(repair, holds=bool(repair.functions.repairs and _traced_settles(key, trial)))
-    if not (repair.holds or repair.functions.formulas):
-        return repair
-    return repair if _traced_finds(key, replace(trial, repair=repair)) else _without_walk(repair)
+def traced_repair(model: TracedModel, space: Space, grid: Grid | None, params: Any) -> TracedRepair:
+    """The repair after a trial on the host, which spares compiling the walk twice."""
+    functions = model.functions
+    if grid is None or model.holds_tracers or is_traced(params) or inside_jit():
+        return TracedRepair(functions, model.program, holds=bool(functions.repairs and functions.formulas))
+    quick = {
+        name: tuple(Function(_jitted(function.call)) for function in getattr(functions, name))
+        for name in ("repairs", "input_constraints", "input_equalities")
+    }
+    trial = NumpyRepair(replace(functions, **quick), grid, "raise", nudge=3e-4)  # type: ignore[arg-type]
+    return TracedRepair(functions, model.program, _after_trial(trial, space, params).holds)
 
 
-@compiled
-def _traced_settles(key: Array, trial: Any) -> Array:
-    by_user = functools.partial(trial.repair.by_user, params=trial.params)
-    return _settles(jnp, _box(jnp, trial.space), by_user, trial.space.sample(key, _FEW_POINTS))
-
-
-@compiled
-def _traced_finds(key: Array, trial: Any) -> Array:
-    x = trial.repair.by_user(trial.space.sample(key, _n_trials(trial.space)), trial.params)
-    return ~jnp.isnan(_TracedPlacement(trial.repair, key, trial.params, trial.space).place(x, True)).all()
+def _jitted(call: Callable[..., Any]) -> Callable[..., Any]:
+    """A new function each time, since `jit` would remember the global constants of the last."""
+    return jax.jit(functools.wraps(call)(lambda *arguments: call(*arguments)))
 
 
 def numpy_repair(
     functions: Functions, space: Space, grid: Grid | None, params: Any, on_error: str
 ) -> NumpyRepair:
-    """The repair after a trial on random points."""
     repair = NumpyRepair(functions, grid, on_error)
     if grid is None or is_traced(params):
         if functions.formulas:
             raise ValueError("On the host, input formulas need bounds and params that are known, not traced.")
         return repair
-    if not _needs_walk(functions, space):
+    return _after_trial(repair, space, params)
+
+
+def _after_trial(repair: NumpyRepair, space: Space, params: Any) -> NumpyRepair:
+    """The repair with what random points have shown. If none can be brought to the formulas, it raises."""
+    functions, grid = repair.functions, repair.grid
+    rounds = (space.integer is not None or space.step is not None) and not space.permutation
+    if grid is None or not (functions.formulas or (functions.repairs and rounds)):
         return repair
     box = _box(np, space)
     box = box._replace(
@@ -275,9 +277,9 @@ def numpy_repair(
     )
     repair = replace(repair, box=box)
     blank = _NumpyPlacement(repair, params, grid.lower)
-    x = blank.snap(blank.random_points(0, (_n_trials(space), len(grid.lower))))
+    x = blank.snap(blank.random_points(0, (int(np.clip(256 // len(grid.lower), 8, 64)), len(grid.lower))))
     by_user = functools.partial(replace(repair, on_error="skip").by_user, params=params)
-    repair = replace(repair, holds=bool(functions.repairs and _settles(np, box, by_user, x[:_FEW_POINTS])))
+    repair = replace(repair, holds=bool(functions.repairs and _settles(box, by_user, x[:_FEW_POINTS])))
     if not (repair.holds or functions.formulas):
         return repair
     answers = (repair.call(functions.formula_values, functions.formulas, point, params) for point in x)
@@ -291,34 +293,25 @@ def numpy_repair(
     return _without_walk(repair) if np.isnan(known).any() else replace(repair, known=tuple(known.tolist()))
 
 
-def _needs_walk(functions: Functions, space: Space) -> bool:
-    rounds = (space.integer is not None or space.step is not None) and not space.permutation
-    return bool(functions.formulas or (functions.repairs and rounds))
-
-
-def _n_trials(space: Space) -> int:
-    return int(np.clip(256 // space.lower.size, 8, 64))
-
-
-def _settles(xp: Any, box: Box, by_user: Callable[[Any], Any], x: Any) -> Any:
+def _settles(box: Box, by_user: Callable[[Any], Any], x: Any) -> Any:
     """Whether the repair leaves its own points alone. One that goes on moving them states no limit."""
     once = by_user(x)
-    drift = _drift(xp, box, once, by_user(once))
+    drift = _drift(np, box, once, by_user(once))
     return (drift <= _SAME_POINT).any() & ~(drift > _SAME_POINT).any()
 
 
-def _without_walk(repair: Any) -> Any:
+def _without_walk(repair: NumpyRepair) -> NumpyRepair:
     if repair.functions.formulas:
         raise ValueError(_no_point(repair))
     warnings.warn(
         f"Rounding to the variables' steps undoes the repair {repair.functions.repairs[0]}, and no point was "
         "found on which both hold, so evaluated points will break it; change the steps or bounds.",
-        stacklevel=5,
+        stacklevel=6,
     )
     return replace(repair, holds=False)
 
 
-def _no_point(repair: Any) -> str:
+def _no_point(repair: NumpyRepair) -> str:
     functions = repair.functions
     names = ", ".join(map(str, functions.formulas + functions.repairs * repair.holds))
     hint = (
