@@ -5,13 +5,20 @@
 
 The first call makes the lab's folder, which remembers the options. Fill the sheet in and give it to
 rveaca tell. Rows that have not been told come first on the next sheet, so asking twice wastes nothing.
+--aspiration may change from sheet to sheet; given alone, it lifts the last.
 """
 
 import argparse
 from pathlib import Path
 
 from rveaca_jax import algorithms
-from rveaca_jax.cli._run import FEW_EVALUATIONS, first_sample_size, parsed_settings
+from rveaca_jax.cli._run import (
+    FEW_EVALUATIONS,
+    add_aspiration,
+    first_sample_size,
+    parsed_aspiration,
+    parsed_settings,
+)
 from rveaca_jax.core import known_name, whole_number
 from rveaca_jax.files import names_a_file
 from rveaca_jax.host import LabPlan, load_problem, open_lab
@@ -34,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--algorithm", metavar="NAME", help=f"default: {FEW_EVALUATIONS}")
     add("--pop-size", type=int, metavar="N")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting of the algorithm")
+    add_aspiration(parser)
     add("--seed", type=int, metavar="S", help="default: 0")
     add("--initial", metavar="FILE", help="earlier experiments with their values, or settings to try first")
 
@@ -75,4 +83,6 @@ def _plan(args: argparse.Namespace, old: LabPlan | None) -> LabPlan:
         settings = {"pop_size": first_sample_size(load_problem(old.source), max_evals), "batch_size": 1}
     settings = (settings or {"pop_size": min(20, max_evals // 2)}) | parsed_settings(args)
     source = args.problem if args.out else old.source
-    return LabPlan(source, name, settings, max_evals, count, old.seed if args.seed is None else args.seed)
+    aspiration = old.aspiration if args.aspiration is None else parsed_aspiration(args.aspiration)
+    seed = old.seed if args.seed is None else args.seed
+    return LabPlan(source, name, settings, max_evals, count, seed, aspiration)

@@ -28,7 +28,7 @@ from rveaca_jax.cli._run_folder import Plan, RunFolder, earlier_run
 from rveaca_jax.cli._run_report import heading, score_lines
 from rveaca_jax.cli._run_seeds import save_picture, save_runs, solve_seeds
 from rveaca_jax.cli._score import reference_front
-from rveaca_jax.core import Problem, known_name, whole_number
+from rveaca_jax.core import Problem, known_name, preference, whole_number
 from rveaca_jax.files import names_a_file
 from rveaca_jax.host import load_problem
 from rveaca_jax.kernels import usable_cores
@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pop-size", type=int, metavar="N")
     add("--max-evals", type=float, metavar="E", help="the budget of each run")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting, such as alpha=3")
+    add_aspiration(parser)
     add("--seeds", type=int, default=1, metavar="S", help="how many runs (default: 1)")
     add("--initial", metavar="FILE", help="solutions to start from; they are evaluated anew")
     add("--reference", metavar="FILE", help="a front to score against, for a problem without a known one")
@@ -55,6 +56,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--float64", action="store_true", help="compute in double precision")
     add("--out", metavar="DIR", help="where to save (default: a new folder in results/)")
     add("--overwrite", action="store_true", help="replace earlier results in DIR")
+
+
+def add_aspiration(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--aspiration",
+        nargs="*",
+        metavar="NAME=VALUE",
+        help="values that you hope for, by name or all in order; the search narrows to them",
+    )
+
+
+def parsed_aspiration(words: list[str] | None) -> Any:
+    """What `rv.minimize` takes; None if there are no words."""
+    if not words:
+        return None
+    parts = [word.rpartition("=") for word in words]
+    try:
+        values = [float(value) for _, _, value in parts]
+    except ValueError:
+        values = []
+    names = [name.strip() for name, _, _ in parts]
+    if not values or (any(names) and not (all(names) and len(set(names)) == len(names))):
+        raise ValueError(
+            "--aspiration takes NAME=VALUE for each objective that counts, such as mass=8 sag=3, or one "
+            f"number for every objective, not {' '.join(words)!r}."
+        )
+    return dict(zip(names, values, strict=True)) if any(names) else values
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -77,7 +105,10 @@ def execute(args: argparse.Namespace) -> int:
         if plan.front is None or runs.n_failed.any() or (runs.mask & ~runs.feasible).any():
             print(runs if len(runs.f) > 1 else runs.run(0), end="\n\n")
         is_papers_problem = (
-            not names_a_file(args.problem) and args.reference is None and args.variables is None
+            not names_a_file(args.problem)
+            and args.reference is None
+            and args.variables is None
+            and not args.aspiration
         )
         print(*score_lines(plan, scores, is_papers_problem), sep="\n", flush=True)
         save_picture(plan, runs, scores, folder)
@@ -108,8 +139,9 @@ def _plan(args: argparse.Namespace) -> tuple[Plan, str]:
     algorithm = checked_algorithm(problem, algorithms.get(name, **settings), max_evals)
     is_benchmarks_front = not (is_own if args.reference is None else os.path.exists(args.reference))
     references = args.reference, _front(args, problem), is_benchmarks_front
+    preference(problem.labels, problem.n_obj, None, aspiration := parsed_aspiration(args.aspiration))
     return Plan(
-        args.problem, problem, algorithm, settings, max_evals, n_seeds, args.initial, *references
+        args.problem, problem, algorithm, settings, max_evals, n_seeds, args.initial, *references, aspiration
     ), remark
 
 

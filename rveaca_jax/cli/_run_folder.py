@@ -43,6 +43,7 @@ class Plan:
     reference: str | None
     front: np.ndarray | None
     is_benchmarks_front: bool
+    aspiration: Any = None
 
 
 def earlier_run(

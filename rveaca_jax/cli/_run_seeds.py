@@ -51,7 +51,9 @@ def solve_seeds(
 
 
 def _side_by_side(plan: Plan, workers: int | None, progress: Callable[[int], Any]) -> Result:
-    _, batches = batches_of_runs(range(plan.n_seeds), plan.problem, plan.algorithm, plan.max_evals, workers)
+    _, batches = batches_of_runs(
+        range(plan.n_seeds), plan.problem, plan.algorithm, plan.max_evals, workers, aspiration=plan.aspiration
+    )
     finished: list[Result] = []
     try:
         with contextlib.closing(batches):
@@ -79,6 +81,7 @@ def _one(plan: Plan, seed: int, initial: Any, folder: RunFolder, progress: Calla
         progress(n)
 
     options: dict[str, Any] = {"initial": initial, "checkpoint": path, "progress": claim_and_report}
+    options["aspiration"] = plan.aspiration
     try:
         return minimize(seed, plan.problem, plan.algorithm, max_evals=plan.max_evals, **options)
     except RefusedCheckpointError:
@@ -107,8 +110,14 @@ def save_runs(plan: Plan, runs: Result, seconds: float, folder: RunFolder) -> di
     g = None if runs.g is None else np.asarray(runs.g)[live]
     x, f = np.asarray(runs.x)[live], np.asarray(runs.f)[live]
     ids = None if runs.ids is None else np.asarray(runs.ids)[live]
-    solutions = tabulated(problem.labels, x, f, violation, g, [("seed", np.nonzero(live)[0])], ids)
-    more = {"max_evals": plan.max_evals, "seeds": plan.n_seeds, "initial": plan.initial}
+    errors = None if runs.f_error is None else np.asarray(runs.f_error)[live]
+    solutions = tabulated(problem.labels, x, f, violation, g, [("seed", np.nonzero(live)[0])], ids, errors)
+    more = {
+        "max_evals": plan.max_evals,
+        "seeds": plan.n_seeds,
+        "initial": plan.initial,
+        "aspiration": plan.aspiration,
+    }
     more |= {"reference": plan.reference, "seconds": round(seconds, 2)}  # type: ignore[dict-item]
     if problem.host:
         folder.claim(finished=len(live) == plan.n_seeds and "interrupted" not in runs.status)

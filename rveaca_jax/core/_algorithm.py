@@ -28,6 +28,7 @@ class Context:
         maximize: which objectives the user maximises, for reports; the algorithm sees them negated.
         repair, params: what `admissible` applies.
         n_equality_columns: how many of the last columns of `g` only restate the equalities in `h`.
+        aspiration: for an algorithm that `has_models`, (M,) values hoped for, minimised; inf for none.
 
     Examples:
         >>> context = rv.algorithms.Context.of(rv.problems.get("DTLZ2", n_obj=3), n_evals=50, max_evals=200)
@@ -45,6 +46,7 @@ class Context:
     repair: Repair | None = static(default=None)
     params: Any = None
     n_equality_columns: int = static(default=0)
+    aspiration: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem, n_evals: Any, max_evals: Any, step: Any = 0) -> Self:
@@ -124,6 +126,9 @@ class Algorithm(abc.ABC, Generic[State]):
     """If True, a host problem's function is not called twice at one point, unless it is noisy."""
     learns_from_all_points: ClassVar[bool] = False
     """If True, `init` gets all starting rows, however many, and may read the `x` of failed ones."""
+    has_models: ClassVar[bool] = False
+    """If True, it follows `context.aspiration` and gives `estimates`. For others the driver sees to an
+    aspiration and to noise, in generations of its own, of which the algorithm is told nothing."""
 
     pop_size: int = static()
 
@@ -164,6 +169,10 @@ class Algorithm(abc.ABC, Generic[State]):
         """The rows of one `ask`."""
         return self.pop_size
 
+    @property
+    def takes_one_step(self) -> bool:
+        return type(self).steps is Algorithm.steps
+
     def steps(self, state: State) -> int | Array:
         """How many times the next generation asks. `prepare` and `tell` must not change the answer."""
         return 1
@@ -179,6 +188,10 @@ class Algorithm(abc.ABC, Generic[State]):
     def solutions(self, state: State) -> Population:
         """The `result_size` rows that a run returns if it stops here."""
         return state.population  # type: ignore[attr-defined]
+
+    def estimates(self, state: State) -> tuple[Population, Array]:
+        """With `has_models` and noise: the `solutions` by the models' values, and their standard errors."""
+        raise NotImplementedError
 
     def info(self, state: State) -> dict[str, Any]:
         """Small diagnostics for `result.info`."""

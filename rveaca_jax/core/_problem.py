@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import jax
@@ -80,9 +80,6 @@ class Answer:
     g: np.ndarray
     reasons: tuple[str, ...]
     h: np.ndarray
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.rows, self.f, self.g, self.reasons))
 
 
 class HostModel(FullModel):

@@ -107,6 +107,10 @@ class PythonRepair(SpaceRepair):
 
     model: PythonModel
 
+    @property
+    def is_only_formulas(self) -> bool:
+        return not self.model.functions.repairs
+
     def __call__(self, key: Array, x: Array, params: Any, space: Space | None = None) -> Array:
         return _from_jax(lambda x, params: (self.model.repaired(x, params),), x, params, x.shape[1:])[0]
 

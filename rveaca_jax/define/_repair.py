@@ -207,7 +207,9 @@ class _NumpyPlacement(Placement):
     def linearise(self, x: Any) -> tuple[Any, Any]:
         values = self._values(x)
         slopes = np.zeros((*values.shape, x.shape[1]))
-        for point, own, nudges, table in zip(x, values, self.nudges(x, self._repair.nudge), slopes, strict=True):
+        for point, own, nudges, table in zip(
+            x, values, self.nudges(x, self._repair.nudge), slopes, strict=True
+        ):
             if (self.excess(own) > 0).any():
                 moves = nudges != 0
                 table[:, moves] = (self._values(point + np.diag(nudges)[moves]) - own).T / nudges[moves]

@@ -29,6 +29,7 @@ class AskTell:
         problem: it needs no function: `rv.problem(None, lower, upper, n_obj=3)`.
         algorithm: from `rv.algorithms.get` or a factory.
         max_evals: the budget.
+        aspiration: values that you hope for; the search narrows to the front's nearest part.
         initial: solutions to start from, with or without their values.
         record: a JAX function of a snapshot, for `result.history`.
         record_every: generations between two entries of the history.
@@ -54,6 +55,7 @@ class AskTell:
         algorithm: Algorithm[Any],
         *,
         max_evals: int,
+        aspiration: Any = None,
         initial: Any = None,
         record: Callable[[Result], Any] | None = None,
         record_every: int = 1,

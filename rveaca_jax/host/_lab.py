@@ -56,6 +56,7 @@ class LabPlan:
     max_evals: int
     count: int
     seed: int
+    aspiration: Any = None
 
     @classmethod
     def stored_in(cls, folder: Path) -> Self:
@@ -71,7 +72,10 @@ class LabPlan:
             # The folder may have moved with the problem's file, or without it.
             files = [file_of(folder, source) for source in stored["sources"]]
             source = f"{next(filter(Path.exists, files), files[0])}:{stored['sources'][0].rpartition(':')[2]}"
-            return cls(source, **{f.name: stored[f.name] for f in dataclasses.fields(cls)[1:]})
+            return cls(
+                source,
+                **{f.name: ({"aspiration": None} | stored)[f.name] for f in dataclasses.fields(cls)[1:]},
+            )
         except (KeyError, TypeError, IndexError, AttributeError):
             raise ValueError(f"{folder / SETTINGS_FILE} is damaged; restore it from a copy.") from None
 
@@ -138,7 +142,8 @@ class Lab:
         self.algorithm = algorithms.get(plan.algorithm, **plan.settings)
         if not checkpoint_in(folder).exists() and (folder / EVALUATIONS_FILE).exists():
             saved.ledger = self._rebuilt_ledger()
-        options = Options(initial=initial or legacy.initial_of_lab(folder, checkpoint_in(folder)))
+        initial = initial or legacy.initial_of_lab(folder, checkpoint_in(folder))
+        options = Options(initial=initial, aspiration=plan.aspiration)
         self._session = Session(plan.seed, self.problem, self.algorithm, plan.max_evals, options, saved)
         self.ledger = self._session.ledger
         self._save_settings()

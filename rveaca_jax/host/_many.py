@@ -35,6 +35,7 @@ def minimize_many(
     algorithm: Algorithm[Any],
     *,
     max_evals: int,
+    aspiration: Any = None,
     workers: int | None = None,
     devices: Sequence[Any] | None = None,
     progress: Callable[[int], Any] | None = None,
@@ -51,6 +52,7 @@ def minimize_many(
             with the same number of objectives, which gives (P, S).
         algorithm: from `rv.algorithms.get` or a factory.
         max_evals: the budget of each run.
+        aspiration: values that you hope for, as for `rv.minimize`.
         workers: the most CPU cores to use; by default all that this process may use.
         devices: vmap over these JAX devices, whatever the hardware.
         progress: called with the number of runs that have just finished.
@@ -63,7 +65,7 @@ def minimize_many(
         >>> runs.f.shape
         (2, 10, 3)
     """
-    shape, batches = batches_of_runs(keys, problems, algorithm, max_evals, workers, devices)
+    shape, batches = batches_of_runs(keys, problems, algorithm, max_evals, workers, devices, aspiration)
     finished = []
     with contextlib.closing(batches):
         for batch in batches:
@@ -86,6 +88,7 @@ def batches_of_runs(
     max_evals: int,
     workers: int | None,
     devices: Sequence[Any] | None = None,
+    aspiration: Any = None,
 ) -> tuple[tuple[int, ...], Generator[Result]]:
     """The leading axes of `minimize_many`'s result, and its runs in order, in batches as they finish."""
     if inside_jit() or is_traced((keys if isinstance(keys, Array) else None, problems, algorithm, max_evals)):
@@ -100,10 +103,14 @@ def batches_of_runs(
 
     shape = *problem_axes, len(key_data)
     if members[0].host:
-        return shape, (_on_host(wrap(key), problem, algorithm, max_evals) for key, problem in lanes)
+        return shape, (
+            _on_host(wrap(key), problem, algorithm, max_evals, aspiration) for key, problem in lanes
+        )
     if devices is None:
-        return shape, _on_cores(lanes, wrap, algorithm, int(max_evals), min(n_workers, len(lanes)))
-    return shape, _on_devices(lanes, wrap, algorithm, int(max_evals), tuple(devices))
+        return shape, _on_cores(
+            lanes, wrap, algorithm, int(max_evals), min(n_workers, len(lanes)), aspiration
+        )
+    return shape, _on_devices(lanes, wrap, algorithm, int(max_evals), tuple(devices), aspiration)
 
 
 def _unwrapped(keys: Any, most: int) -> tuple[Any, Callable[[Any], Array]]:
@@ -133,8 +140,10 @@ def _as_batch(result: Result) -> Result:
     return jax.tree.map(lambda leaf: np.asarray(leaf)[None], result)
 
 
-def _on_host(key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals: int) -> Result:
-    result = minimize(key, problem, algorithm, max_evals=max_evals)
+def _on_host(
+    key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals: int, aspiration: Any
+) -> Result:
+    result = minimize(key, problem, algorithm, max_evals=max_evals, aspiration=aspiration)
     if result.status == "interrupted":
         raise KeyboardInterrupt  # or Ctrl-C would only skip to the next seed
     return _as_batch(stackable(result))
@@ -146,7 +155,12 @@ def stackable(result: Result) -> Result:
 
 
 def _on_cores(
-    lanes: list[Lane], wrap: Callable[[Any], Array], algorithm: Algorithm[Any], max_evals: int, n_workers: int
+    lanes: list[Lane],
+    wrap: Callable[[Any], Array],
+    algorithm: Algorithm[Any],
+    max_evals: int,
+    n_workers: int,
+    aspiration: Any,
 ) -> Generator[Result]:
     """Threads suffice, since a compiled program releases the interpreter."""
     precision, chosen_form, stopped = float_dtype(), form.value, threading.Event()
@@ -160,7 +174,9 @@ def _on_cores(
                 callers.enter_context(jax.enable_x64(precision.itemsize == 8))
             if form.value != chosen_form:
                 callers.enter_context(form(chosen_form))
-            job = make_job(wrap(lane[0]), lane[1], algorithm, MAX_EVALS, Options())  # without advice for each
+            job = make_job(
+                wrap(lane[0]), lane[1], algorithm, MAX_EVALS, Options(aspiration=aspiration)
+            )  # without advice for each
             stepper = Stepper(replace(job, max_evals=np.int32(max_evals)), fuses)
             run = stepper.start()
             while stepper.goes_on(run):
@@ -192,12 +208,14 @@ def _lanes_per_device(problem: Problem, algorithm: Algorithm[Any], device: Any) 
 def _sharded_runs(devices: tuple[Any, ...]) -> Callable[..., Result]:
     each, shared = jax.P("runs"), jax.P()
 
-    def run(key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals: Array) -> Result:
-        return run_job(make_job(key, problem, algorithm, max_evals, Options()))
+    def run(
+        key: Array, problem: Problem, algorithm: Algorithm[Any], max_evals: Array, aspiration: Any
+    ) -> Result:
+        return run_job(make_job(key, problem, algorithm, max_evals, Options(aspiration=aspiration)))
 
-    runs = jax.vmap(run, in_axes=(0, 0, None, None))
+    runs = jax.vmap(run, in_axes=(0, 0, None, None, None))
     mesh = jax.sharding.Mesh(np.array(devices), ("runs",))
-    specs = each, each, shared, shared
+    specs = each, each, shared, shared, shared
     return jax.jit(jax.shard_map(runs, mesh=mesh, in_specs=specs, out_specs=each, check_vma=False))
 
 
@@ -207,6 +225,7 @@ def _on_devices(
     algorithm: Algorithm[Any],
     max_evals: int,
     devices: tuple[Any, ...],
+    aspiration: Any,
 ) -> Generator[Result]:
     if not devices:
         raise ValueError("devices is empty; pass jax.devices(), or leave it out.")
@@ -218,5 +237,5 @@ def _on_devices(
         keys, problems = jax.tree.map(
             lambda *leaves: np.stack(leaves), *batch, *batch[:1] * (size - len(batch))
         )
-        results = _sharded_runs(devices)(wrap(keys), problems, algorithm, np.int32(max_evals))
+        results = _sharded_runs(devices)(wrap(keys), problems, algorithm, np.int32(max_evals), aspiration)
         yield jax.tree.map(operator.itemgetter(slice(len(batch))), jax.device_get(results))

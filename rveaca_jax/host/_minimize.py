@@ -34,6 +34,7 @@ def minimize(
     algorithm: Algorithm[Any],
     *,
     max_evals: Any,
+    aspiration: Any = None,
     initial: Any = None,
     refine: Refiner | None = None,
     record: Callable[[Result], Any] | None = None,
@@ -60,6 +61,9 @@ def minimize(
         algorithm: from `rv.algorithms.get` or a factory.
         max_evals: the budget, which is never exceeded. A new budget compiles nothing, unless `record` or
             `keep_evaluations` needs room for it.
+        aspiration: the values that you hope for, as for `rv.choose`: (M,), or {name: value} for some.
+            The search narrows to the design that misses them least and to alternatives around it.
+            It may differ when a checkpoint is resumed.
         initial: solutions to start from, few or many: rows (n, D), an earlier Result, a DataFrame or a file.
             `(x, f)`, `(x, f, g)`, tables with the objectives' columns and an earlier host run's evaluations
             cost none of the budget. Their constraints are computed again where that is free.
@@ -95,7 +99,9 @@ def minimize(
         raise ValueError(f"callback must be a function of a snapshot, not {callback!r:.60}.")
     shows_progress = callable(progress) or flag("progress", progress)
     options = Options.among(locals())
-    is_plain = not (inside_jit() or is_traced((key, problem, algorithm, max_evals, initial, tolerance)))
+    is_plain = not (
+        inside_jit() or is_traced((key, problem, algorithm, max_evals, aspiration, initial, tolerance))
+    )
     job = (
         None
         if is_plain and getattr(problem, "host", False)

@@ -24,7 +24,7 @@ _LISTED_PER_KNOWN = 20  # a space that is larger than this many times the known 
 def repair(job: Job, points: Any) -> np.ndarray:
     """Points (n, D) of the space after the problem's repair; NaN where that failed."""
     problem = job.problem
-    if problem.repair is None:
+    if problem.repair is None or not len(points):
         return np.asarray(points)
     if not isinstance(problem.model, HostModel):
         return np.asarray(_admissible(job.key, problem, points))
@@ -32,14 +32,18 @@ def repair(job: Job, points: Any) -> np.ndarray:
     return np.where(np.isnan(points), points, _snap(problem.space, points))
 
 
-def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int) -> np.ndarray:
+def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int, is_repeat: bool = False) -> np.ndarray:
     """The last n of the points, in float64 as they are evaluated; fewer if the space is exhausted.
 
     If the algorithm avoids repeats, a point that is known walks away by mutations, then gives way to random
     points, and last to any that is left. For a resumed run, the key and the ledger alone decide.
+    Points that are asked for to be measured again are not repaired again.
     """
     problem, first = job.problem, len(points) - n
-    points = repair(job, points) if problem.host else points  # a JAX problem's come repaired
+    if problem.host:  # a JAX problem's come repaired
+        stays = problem.allows(exact_points(problem, points)) if is_repeat else np.zeros(len(points), bool)
+        points = points.copy()
+        points[~stays] = repair(job, points[~stays])
     x = exact_points(problem, points)
     if problem.noisy or not job.algorithm.avoids_repeats:
         return x[first:]

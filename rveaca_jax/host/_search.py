@@ -90,7 +90,9 @@ class Search:
         if self._upcoming[0] is not at or self._upcoming[1] != end:
             x = self._ledger.x[:0]
             if self.goes_on and at.batch_end > end:
-                x = new_points(self._job, self._ledger, self._ask(at)[1], at.batch_end - end)
+                opened, points = self._ask(at)
+                is_repeat = isinstance(opened, RunState) and bool(opened.is_repeat)
+                x = new_points(self._job, self._ledger, points, at.batch_end - end, is_repeat)
             self._upcoming = at, end, x
         return self._upcoming[2]
 
@@ -145,7 +147,10 @@ class Search:
         first_done[groups[done[::-1]]] = done[::-1]
         places = ledger.places()
         rows = first_done[[places.get(key, -1) for key in ledger.keys(x)]]
-        if ledger.outside[done].any() or np.any(means[done] != ledger.values[done]):
+        if found.f_error is not None:
+            inside = (rows < 0) | ~ledger.outside[rows]
+            rows, live, x, values = rows[inside], live[inside], x[inside], values[inside]
+        elif ledger.outside[done].any() or np.any(means[done] != ledger.values[done]):
             rows = rows[(rows >= 0) & ~ledger.outside[rows]]
             rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
             if self._job.algorithm.learns_from_all_points or not len(rows):  # it has chosen by lucky values
@@ -153,10 +158,17 @@ class Search:
                 rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), n)).round().astype(int)]
             live = np.arange(len(rows))
         if not len(rows):
-            return as_result(ledger, found.algorithm, rows, n_rows=n)
+            return replace(as_result(ledger, found.algorithm, rows, n_rows=n), f_error=found.f_error)
         order = np.where(np.arange(n) < len(rows), np.arange(n), 0)
         is_lost, mask = rows[order] < 0, np.arange(n) < len(rows)  # a row that the ledger has forgotten
-        result = as_result(ledger, found.algorithm, rows[order][~is_lost], means[rows[order][~is_lost]])
+        shown, errors = means[rows[order]], None
+        if found.f_error is not None:  # the ledger's means include the luck by which the rows were chosen
+            errors = np.asarray(found.f_error, float)[live][order]
+            is_exact = np.isnan(values[order]) | (shown.astype(found.f.dtype) == values[order])
+            shown = np.where(is_exact, shown, values[order])
+        result = replace(
+            as_result(ledger, found.algorithm, rows[order][~is_lost], shown[~is_lost]), f_error=errors
+        )
         if not is_lost.any():
             return replace(result, mask=mask)  # type: ignore[arg-type]
         whole = {
@@ -177,7 +189,9 @@ class Search:
         job = self._job
         known = _population(job, self._ledger, self._ledger.id < 0, offset)
         record = _Shifted(job.record, tuple(offset.tolist())) if job.record and offset.any() else job.record
-        return Stepper(replace(job, known=known, record=record, log_size=0))
+        return Stepper(
+            replace(job, known=known, record=record, log_size=0, aspiration=_aspiration(job, offset))
+        )
 
     def _beginning(self, offset: np.ndarray) -> Position:
         at = Position(stepper := self._stepper(offset), stepper.begin(), 0, offset)
@@ -234,11 +248,16 @@ def suggestions(job: Job, ledger: Ledger, n: int) -> np.ndarray:
         evaluated = Population(np.zeros((0, problem.n_var)), np.zeros((0, problem.n_obj)), [], [])  # type: ignore[arg-type]
     pending = ledger.x[~ledger.settled if len(evaluated.x) else slice(None)]
     seed = np.random.SeedSequence([*as_numpy(job.key).tolist(), ledger.end]).generate_state(1)[0]
-    searched = without_model(replace(job, problem=replace(problem, repair=None) if problem.host else problem))
+    searched = without_model(replace(job, problem=replace(problem, repair=job.inner_repair)))
     pending = pending[np.isfinite(pending).all(axis=1)]
-    points = job.algorithm.suggest(checked_key(int(seed)), searched.problem, evaluated, pending, n)  # type: ignore[attr-defined]
+    aim = {} if job.aspiration is None else {"aspiration": _aspiration(job, offset)}
+    points = job.algorithm.suggest(checked_key(int(seed)), searched.problem, evaluated, pending, n, **aim)  # type: ignore[attr-defined]
     points = np.asarray(points, problem.lower.dtype)
     return new_points(job, ledger, points, len(points)) if len(points) else ledger.x[:0]
+
+
+def _aspiration(job: Job, offset: np.ndarray) -> np.ndarray | None:
+    return None if job.aspiration is None else job.aspiration - job.problem.labels.minimised(offset)
 
 
 def _population(job: Job, ledger: Ledger, chosen: np.ndarray, offset: np.ndarray) -> Population | None:

@@ -58,7 +58,15 @@ class SavedState(NamedTuple):
         job, arrays = stepper.job, self.arrays
         if self.revision != revision_of(job.algorithm, job.problem):
             return None
-        return fill(stepper.blank(started=".status" in arrays), arrays, job)
+        blank = stepper.blank(started=".status" in arrays)
+        if not isinstance(blank, RunState):
+            return fill(blank, arrays, job)
+        # An aspiration may have come or gone, and with it the shortlist.
+        if blank.shortlist is None or ".shortlist.x" not in arrays:
+            blank = replace(blank, shortlist=None)
+            arrays = {name: array for name, array in arrays.items() if not name.startswith(".shortlist")}
+        run = fill(blank, arrays, job)
+        return run and stepper.with_shortlist(run)
 
     def restart(self, job: Job) -> RunState:
         """The algorithm begun anew from the saved population, with the run's clock, history and log."""

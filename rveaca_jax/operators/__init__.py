@@ -14,6 +14,7 @@ from rveaca_jax.operators._apd import (
     reference_directions,
 )
 from rveaca_jax.operators._archive import epsilon_archive, not_far, thin_by_epsilon
+from rveaca_jax.operators._aspiration import miss, nearness, soft_miss
 from rveaca_jax.operators._dominance import (
     constrained_ranks,
     covered,
@@ -39,8 +40,10 @@ from rveaca_jax.operators._ordering import (
     lexicographic_rows,
     masked_median,
     places_in_group,
+    sorted_rows,
 )
 from rveaca_jax.operators._sampling import draw_rows, scale_draw, shuffled_rows
+from rveaca_jax.operators._shortfall import UNCOVERED, best_rows, least_shortfall, shortfall, worst_covered
 from rveaca_jax.operators._variation import (
     breed,
     breed_siblings,

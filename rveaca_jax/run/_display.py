@@ -22,6 +22,7 @@ class Facts(NamedTuple):
     n_evals: Any
     n_failed: Any
     status: Any
+    f_error: Any
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
@@ -70,15 +71,20 @@ def _summary(result: Facts) -> tuple[list[str], list[list[str]]]:
     if not live.any():
         return heading, []
     f = np.asarray(result.f)[live]
-    rows = [["objective", "goal", "best", "median", "worst"]]
+    errors = None if result.f_error is None else np.asarray(result.f_error)[live]
+    if errors is not None and np.isnan(errors).any():
+        heading.append("NOISY values: not all have been measured afresh, so luck may flatter them")
+        errors = None
+    rows = [["objective", "goal", "best", "median", "worst", *["std. error"] * (errors is not None)]]
     for i, name in enumerate(result.labels.objective_names(n_obj)[:_MOST_OBJECTIVES_SHOWN]):
         maximised = any(result.labels.maximize[i : i + 1])
         values = np.quantile(f[:, i], [1, 0.5, 0] if maximised else [0, 0.5, 1])
         # Under a large offset five digits would show three equal numbers.
         digits = next((n for n in range(5, 16) if len({f"{v:.{n - 2}g}" for v in values[::2]}) > 1), 5)
         rows.append([name, "max" if maximised else "min", *(f"{value:.{digits}g}" for value in values)])
+        rows[-1] += [] if errors is None else [f"{np.median(errors[:, i]):.2g}"]
     if n_obj > _MOST_OBJECTIVES_SHOWN:
-        rows.append([f"and {n_obj - _MOST_OBJECTIVES_SHOWN} more", "", "", "", ""])
+        rows.append([f"and {n_obj - _MOST_OBJECTIVES_SHOWN} more", *[""] * (len(rows[0]) - 1)])
     return heading, rows
 
 

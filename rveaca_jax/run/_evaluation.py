@@ -17,11 +17,12 @@ def admissible(key: Array, problem: Problem, x: Array) -> Array:
     return Context.of(problem, 0, 1).admissible(key, x)
 
 
-def repair_points(key: Array, problem: Problem, x: Array) -> Array:
-    """Points of the padded space after the problem's repair."""
+def repair_points(key: Array, problem: Problem, x: Array, is_repeat: Array | None = None) -> Array:
+    """Points of the padded space after the problem's repair, which points to be measured again are spared."""
     if problem.repair is None:
         return x
-    return with_width(admissible(key, problem, with_width(x, problem.n_var)), x.shape[1])
+    repaired = with_width(admissible(key, problem, with_width(x, problem.n_var)), x.shape[1])
+    return repaired if is_repeat is None else jnp.where(is_repeat, x, repaired)
 
 
 def as_population(problem: Problem, x: Array, f: Array, g: Array, h: Array | None = None) -> Population:

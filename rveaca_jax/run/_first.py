@@ -16,6 +16,7 @@ from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._monitor import empty_history
 from rveaca_jax.run._padding import populations_with_width, with_width
 from rveaca_jax.run._result import Status
+from rveaca_jax.run._turns import with_shortlist
 
 _BLOCK = 2048  # Starting rows are ranked this many at a time, since ranking takes quadratic memory.
 
@@ -62,6 +63,7 @@ def first_run(job: Job, tally: Tally, points: Population) -> RunState:
     status = jnp.where(population.mask.any(), int(Status.RUNNING), int(Status.ALL_FAILED)).astype(jnp.int32)
     zero = jnp.zeros((), jnp.int32)
     run = RunState(state, tally, zero, zero, status, None, None if job.patience is None else state.population)
+    run = with_shortlist(job, run)
     return strongly_typed(replace(run, history=empty_history(job, run)))
 
 

@@ -3,6 +3,7 @@
 `generation` runs it whole. `next_points` and `take_in` are the same sequence, cut where points are evaluated.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,8 @@ from rveaca_jax.run._evaluation import count_points, evaluate, repair_points, sh
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._monitor import check_stagnation, record_if_due
 from rveaca_jax.run._result import Status
+from rveaca_jax.run._shortlist import Turn
+from rveaca_jax.run._turns import close_turn, open_turn, points_of_step, with_values
 
 MAX_STEPS_PER_MEMBER = 5
 """Where `steps` is traced, a generation has keys for this many steps per member of the population."""
@@ -46,6 +49,7 @@ def context(job: Job, tally: Tally, step: Any) -> Context:
         n_refinements = batches // (job.refiner.every + job.refiner.steps)
         budget = jnp.maximum(budget - n_refinements * refinement_cost(job), tally.n_points)
     whole = Context.of(job.problem, tally.n_points, budget, jnp.asarray(step, jnp.int32))
+    whole = replace(whole, aspiration=job.aspiration if job.algorithm.has_models else None)
     return (
         whole
         if job.padded is None
@@ -104,31 +108,51 @@ def _is_one(n_steps: int | Array) -> bool:
 
 def _open(job: Job, run: RunState, keys: Keys) -> RunState:
     run = record_if_due(job, run)
-    return replace(run, state=job.algorithm.prepare(keys.prepare, run.state, context(job, run.tally, 0)))
+    run = replace(run, shortlist=run.shortlist and open_turn(job, run, keys.prepare))
+    return _change_state(
+        run, lambda state: job.algorithm.prepare(keys.prepare, state, context(job, run.tally, 0))
+    )
+
+
+def _change_state(run: RunState, change: Callable[[Any], Any]) -> RunState:
+    """The algorithm rests while the shortlist has its turn."""
+    if run.shortlist is None:
+        return replace(run, state=change(run.state))
+    is_due = run.shortlist.turn == Turn.ALGORITHM
+    return replace(run, state=run_if(is_due, lambda state: strongly_typed(change(state)), run.state))
 
 
 def _ask(job: Job, run: RunState, keys: Keys) -> tuple[RunState, Array, Array]:
     """The next points to evaluate: the algorithm's or, when its turn has come, the refiner's."""
     ask_key, repair_key, _ = get(keys.steps, run.step)
     x = job.algorithm.ask(ask_key, run.state, context(job, run.tally, run.step))
+    is_own = run.shortlist is None or run.shortlist.turn == Turn.ALGORITHM
     if (refiner := job.refiner) is not None:
         n, cost = x.shape[0], refinement_cost(job)
         due = ((run.generation + 1) % refiner.every == 0) & (cost + n <= job.max_evals - run.tally.n_evals)
+        due &= is_own
         x = run_if(due, lambda x: refiner.propose(ask_key, job.problem, run.state.population, n), x)
         spent = run.tally.n_gradients + due.astype(jnp.int32) * cost
         run = replace(run, tally=replace(run.tally, n_gradients=spent))
-    x = repair_points(repair_key, job.problem, job.space.snap(x.astype(job.space.lower.dtype)))
+    x = job.space.snap(x.astype(job.space.lower.dtype))
+    if run.shortlist is not None:
+        x = jnp.where(is_own, x, points_of_step(run.shortlist, run.step, len(x)))
+    x = repair_points(repair_key, job.problem, x, run.is_repeat)
     return run, unfused(lax.stop_gradient(x)), repair_key
 
 
 def _tell(job: Job, run: RunState, keys: Keys, offspring: Population) -> RunState:
     tally, key = count_points(run.tally, offspring), get(keys.steps, run.step)[2]
     offspring = shown_to_algorithm(job, offspring)
-    state = job.algorithm.tell(key, run.state, offspring, context(job, tally, run.step))
-    return replace(run, state=state, tally=tally, step=run.step + 1)
+    now = context(job, tally, run.step)
+    run = _change_state(run, lambda state: job.algorithm.tell(key, state, offspring, now))
+    shortlist = run.shortlist and with_values(run.shortlist, run.step, offspring)
+    return replace(run, shortlist=shortlist, tally=tally, step=run.step + 1)
 
 
 def _close(job: Job, run: RunState, keys: Keys) -> RunState:
-    state = job.algorithm.conclude(keys.conclude, run.state, context(job, run.tally, run.step - 1))
-    run = replace(run, state=state, generation=run.generation + 1, step=jnp.zeros_like(run.step))
+    now = context(job, run.tally, run.step - 1)
+    run = _change_state(run, lambda state: job.algorithm.conclude(keys.conclude, state, now))
+    run = replace(run, shortlist=run.shortlist and close_turn(job, run))
+    run = replace(run, generation=run.generation + 1, step=jnp.zeros_like(run.step))
     return check_stagnation(job, run)

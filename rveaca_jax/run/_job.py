@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
+import numpy as np
 from jax import Array
 
-from rveaca_jax.core import Algorithm, Population, Problem, Refiner, Space, pytree, static
+from rveaca_jax.core import Algorithm, Population, Problem, Refiner, Repair, Space, pytree, static
 from rveaca_jax.run._result import History, Result
+from rveaca_jax.run._shortlist import Shortlist, Turn
 
 
 @pytree
@@ -20,6 +23,7 @@ class Job:
             then know nothing of its functions, names or signs.
         given: (n, D) starting points that have yet to be evaluated.
         known: starting points that come with their values.
+        aspiration: (M,) minimised, with inf for an objective that is left out.
         patience, tolerance: the stagnation rule, or None.
         history_size, log_size: room for records and for evaluated points; 0 if they are not kept.
     """
@@ -33,6 +37,7 @@ class Job:
     given: Any = None
     known: Population | None = None
     refiner: Refiner | None = None
+    aspiration: Any = None
     patience: Any = None
     tolerance: Any = None
     record: Callable[[Result], Any] | None = static(default=None)
@@ -48,6 +53,24 @@ class Job:
     @property
     def width(self) -> int:
         return self.space.lower.shape[-1]
+
+    @property
+    def inner_repair(self) -> Repair | None:
+        """What the algorithm's own programs apply. Of a host's repair, models need only formulas."""
+        problem = self.problem
+        has_arrays = all(
+            isinstance(leaf, np.ndarray | np.number | float) for leaf in jax.tree.leaves(problem.params)
+        )
+        is_needed = self.algorithm.has_models and has_arrays and not problem.has_own_repair
+        return problem.repair if is_needed or not problem.host else None
+
+    @property
+    def needs_shortlist(self) -> bool:
+        return (self.problem.noisy or self.aspiration is not None) and not self.algorithm.has_models
+
+    @property
+    def remeasures(self) -> bool:
+        return self.needs_shortlist and self.problem.noisy
 
     @property
     def n_first(self) -> int:
@@ -96,3 +119,10 @@ class RunState:
     status: Array
     history: History | None
     milestone: Population | None
+    shortlist: Shortlist | None = None
+
+    @property
+    def is_repeat(self) -> Array | None:
+        """Whether this generation's points are measured again, and must not be moved; None if never."""
+        kept = self.shortlist
+        return None if kept is None or kept.fresh is None else kept.turn >= int(Turn.REPEAT)

@@ -13,12 +13,17 @@ from rveaca_jax.operators import least_violating
 from rveaca_jax.run._job import Job, RunState
 from rveaca_jax.run._padding import populations_with_width, with_width
 from rveaca_jax.run._result import History, Result, Status
+from rveaca_jax.run._turns import after_stagnation
 
 
 def presentable(population: Population, n_rows: int) -> Population:
     """The least violating rows, which are the feasible ones if any is, padded with copies of the first."""
+    return population.cleaned().take(*_shown_rows(population, n_rows))
+
+
+def _shown_rows(population: Population, n_rows: int) -> tuple[Array, Array]:
     rows, live = marked_rows(least_violating(population), n_rows)
-    return population.cleaned().take(jnp.where(live, rows, rows[0]), live)
+    return jnp.where(live, rows, rows[0]), live
 
 
 def as_result(job: Job, run: RunState, rows: Population) -> Result:
@@ -46,9 +51,16 @@ def in_users_terms(problem: Problem, result: Result) -> Result:
 
 def snapshot(job: Job, run: RunState) -> Result:
     """The result if the run stopped here, with the algorithm's state."""
-    solutions = job.algorithm.solutions(run.state)
+    if run.shortlist is not None:
+        solutions, errors = run.shortlist.solutions()
+    elif job.problem.noisy:
+        solutions, errors = job.algorithm.estimates(run.state)
+    else:
+        solutions, errors = job.algorithm.solutions(run.state), None
     solutions = replace(solutions, mask=solutions.mask & (run.status != Status.ALL_FAILED))
     result = as_result(job, run, presentable(solutions, job.n_rows))
+    if errors is not None:
+        result = replace(result, f_error=errors[_shown_rows(solutions, job.n_rows)[0]])
     state = populations_with_width(run.state, job.problem.n_var)
     return replace(result, info=job.algorithm.info(run.state), state=state)
 
@@ -104,10 +116,13 @@ def check_stagnation(job: Job, run: RunState) -> RunState:
     def check(carry: tuple[Population, Array]) -> tuple[Population, Array]:
         milestone, status = carry
         now = run.state.population
+        if (kept := run.shortlist) is not None:
+            rows = kept.rows.take(kept.spread, kept.leading).take(jnp.arange(len(now.x)) % kept.spread.size)
+            now = replace(now, f=rows.f, violation=rows.violation, mask=rows.mask)
         return now, jnp.where(_gain(milestone, now) <= job.tolerance, int(Status.STAGNATED), status)
 
     milestone, status = run_if(run.generation % job.patience == 0, check, (run.milestone, run.status))
-    return replace(run, milestone=milestone, status=status)
+    return after_stagnation(replace(run, milestone=milestone, status=status))
 
 
 def _gain(before: Population, after: Population) -> Array:

@@ -13,17 +13,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rveaca_jax.core import Algorithm, Labels, Population, Problem, pytree, static
+from rveaca_jax.core import Labels, Population, Problem, pytree, static
 from rveaca_jax.kernels import Packed, compiled, pack, unpack
-from rveaca_jax.run import _evaluation, _first, _generation, _monitor
+from rveaca_jax.run import _evaluation, _first, _generation, _monitor, _turns
 from rveaca_jax.run._job import Job, RunState, Tally
 from rveaca_jax.run._padding import populations_with_width, with_width
 from rveaca_jax.run._result import History
+
+Slip = tuple[Array, Array | None]
+"""What goes with a batch's points: their key's data, and the run's `is_repeat`."""
 
 _SHOWN = "noisy", "n_equality_columns", "n_signed", "equality_margin"
 
 empty_history = compiled(_monitor.empty_history)
 empty_tally = compiled(_first.empty_tally)
+with_shortlist = compiled(_turns.with_shortlist)
 with_records = compiled(_monitor.with_records)
 
 
@@ -51,7 +55,7 @@ def for_algorithm(job: Job) -> Job:
     if job.refiner is not None:
         return job
     if job.padded is None:
-        labels, repair = Labels(maximize=problem.labels.maximize), None if problem.host else problem.repair
+        labels, repair = Labels(maximize=problem.labels.maximize), job.inner_repair
         return _first.without_model(replace(job, problem=replace(problem, repair=repair, labels=labels)))
     nameless = Problem(job.padded, None, problem.n_obj, problem.n_constraints)  # type: ignore[arg-type]
     return replace(
@@ -62,32 +66,28 @@ def for_algorithm(job: Job) -> Job:
     )
 
 
-def takes_one_step(job: Job) -> bool:
-    return type(job.algorithm).steps is Algorithm.steps
-
-
 def n_values(problem: Problem) -> int:
     return problem.n_obj + problem.n_constraints + problem.n_signed
 
 
 @compiled
-def repair_points(task: Task, x: Array, key_data: Array) -> Array:
-    return _evaluation.repair_points(task.key(key_data), task.problem, x)
+def repair_points(task: Task, x: Array, slip: Slip) -> Array:
+    return _evaluation.repair_points(task.key(slip[0]), task.problem, x, slip[1])
 
 
 @compiled
-def evaluate_points(task: Task, x: Array, key_data: Array) -> tuple[Array, Array]:
+def evaluate_points(task: Task, x: Array, slip: Slip) -> tuple[Array, Array]:
     """The repaired points and their values, all minimised."""
-    x = repair_points(task, x, key_data) if task.repairs else x
-    rows = _evaluation.evaluate(task.problem, x, task.key(key_data))
+    x = repair_points(task, x, slip) if task.repairs else x
+    rows = _evaluation.evaluate(task.problem, x, task.key(slip[0]))
     values = jnp.concatenate([part for part in (rows.f, rows.g, rows.h) if part is not None], axis=1)
     return x, jnp.where(rows.mask[:, None], values, jnp.nan)
 
 
 @compiled
-def ask_first(job: Job, tally: Tally) -> tuple[Array, Array]:
+def ask_first(job: Job, tally: Tally) -> tuple[Array, Slip]:
     x, key = _first.first_points(job, tally)
-    return x, jax.random.key_data(key)
+    return x, (jax.random.key_data(key), jnp.bool_(False) if job.remeasures else None)
 
 
 @compiled
@@ -99,11 +99,11 @@ def tell_first(job: Job, tally: Tally, x: Array, values: Array) -> tuple[Packed,
 
 
 @compiled
-def ask(job: Job, packed: Packed) -> tuple[Packed, Array, Array]:
+def ask(job: Job, packed: Packed) -> tuple[Packed, Array, Slip]:
     run = unpack(packed)
     opened, x, key = _generation.next_points(job, run)
     is_same = all(map(operator.is_, *map(jax.tree.leaves, (run, opened))))
-    return packed if is_same else pack(opened), x, jax.random.key_data(key)
+    return packed if is_same else pack(opened), x, (jax.random.key_data(key), opened.is_repeat)
 
 
 @compiled
@@ -116,7 +116,7 @@ def tell(job: Job, packed: Packed, x: Array, values: Array) -> tuple[Packed, Arr
 def steps_ahead(job: Job, run: RunState) -> Array:
     """How many steps are sure to follow, so that Python need not wait for each; 0 at the end."""
     goes_on = _generation.can_go_on(job, run)
-    if job.patience is not None or job.refiner is not None or not takes_one_step(job):
+    if job.patience is not None or job.refiner is not None or not job.algorithm.takes_one_step:
         return goes_on.astype(jnp.int32)
     return jnp.where(goes_on, (job.max_evals - run.tally.n_evals) // job.algorithm.batch_size, 0)
 

@@ -45,15 +45,15 @@ class Run:
 
     @property
     def population(self) -> Population:
-        return populations_with_width(self._now.state.population, self._job.problem.n_var)
+        return jax.device_put(populations_with_width(self._now.state.population, self._job.problem.n_var))
 
     @property
     def generation(self) -> Array:
-        return self._now.generation
+        return jax.device_put(self._now.generation)
 
     @property
     def n_evals(self) -> Array:
-        return self._now.tally.n_evals
+        return jax.device_put(self._now.tally.n_evals)
 
     @property
     def done(self) -> Array:
@@ -70,6 +70,7 @@ def init(
     algorithm: Algorithm[Any],
     *,
     max_evals: Any,
+    aspiration: Any = None,
     initial: Any = None,
     refine: Refiner | None = None,
     record: Callable[[Result], Any] | None = None,
@@ -88,6 +89,7 @@ def init(
         problem: from `rv.problem` or `rv.problems.get`.
         algorithm: from `rv.algorithms.get` or a factory.
         max_evals: the budget. Algorithms schedule by it, and no step goes past it.
+        aspiration: values that you hope for; the search narrows to the front's nearest part.
         initial: solutions to start from.
         refine: gradient steps inside the run.
         record: a JAX function of a snapshot, for `result.history`.

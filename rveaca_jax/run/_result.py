@@ -73,6 +73,8 @@ class Result:
         g: (n, C) each constraint's value, met when <= 0; None without constraints, or if the algorithm does
             not keep them. A row is NaN if only its total violation is known.
         ids: (n,) for a host problem, each row's evaluation, counted from 0; -1 if it came with `initial`.
+        f_error: (n, M) for a noisy problem, the standard errors of `f`, which is then measured afresh after
+            the choice, or is a model's estimate. NaN in a row of a run that stopped before that.
         failures: for a host problem, (id, reason) of each failed evaluation.
 
     Examples:
@@ -100,6 +102,7 @@ class Result:
     g: Array | None = None
     ids: Array | None = None
     failures: tuple[tuple[int, str], ...] = static(default=())
+    f_error: Array | None = None
 
     @property
     def feasible(self) -> Array:
@@ -140,7 +143,8 @@ class Result:
         """The feasible non-dominated set of everything evaluated, often far larger than the population.
 
         It needs `evaluations`: a host problem always has them, and others with `keep_evaluations=True`.
-        Solutions that came with `initial` count if they are still in the result.
+        Solutions that came with `initial` count if they are still in the result. With noise, single
+        evaluations would count by their luck, so only the result's own rows do.
 
         Returns:
             A Result of just those rows, each once, in the order of their evaluation. It has no rows if none
@@ -150,16 +154,18 @@ class Result:
             raise ValueError(
                 "non_dominated takes one finished run, outside jit; for a batch, call it on runs.run(i)."
             )
-        if self.evaluations is None:
+        if self.evaluations is None and self.f_error is None:
             raise ValueError("This result does not list its evaluations; run with keep_evaluations=True.")
-        parts = self.evaluations, self
+        parts: Any = (self.evaluations, self) if self.f_error is None else (self,)
 
         def feasible_rows(field: str) -> Any:
             if any(getattr(part, field) is None for part in parts):
                 return None
             return np.concatenate([np.asarray(getattr(p, field))[np.asarray(p.feasible)] for p in parts])
 
-        fields = {field: feasible_rows(field) for field in ("x", "f", "mask", "violation", "g", "ids")}
+        fields = {
+            field: feasible_rows(field) for field in ("x", "f", "mask", "violation", "g", "ids", "f_error")
+        }
         rows = np.flatnonzero(undominated(self.labels.minimised(fields["f"]), fields["mask"]))
         _, firsts = np.unique(np.hstack([fields["x"][rows], fields["f"][rows]]), axis=0, return_index=True)
         rows = rows[np.sort(firsts)]
@@ -170,7 +176,8 @@ class Result:
         """The live rows in the user's names, signs and types.
 
         Returns:
-            A DataFrame of the variables and objectives, then for a problem with constraints `violation`,
+            A DataFrame of the variables and objectives, with noise each one's `_stderr`, then
+            for a problem with constraints `violation`,
             `feasible` and g1, g2, ... For one run, the index is the row in `x`; a batch has a column `run`.
             Its `attrs` say what the columns are, for `rv.choose` and `rv.plot`.
         """
@@ -209,13 +216,15 @@ def designs_of(result: Result, axes: Sequence[str] = ("problem", "run"), with_id
     """The live rows by column, in the user's names, signs and types. A batch's `axes` come first."""
     live = np.asarray(result.mask)
     x, f, violation = (np.asarray(values)[live] for values in (result.x, result.f, result.violation))
-    g, ids = (None if values is None else np.asarray(values)[live] for values in (result.g, result.ids))
+    g, ids, errors = (
+        None if own is None else np.asarray(own)[live] for own in (result.g, result.ids, result.f_error)
+    )
     *batch, rows = np.nonzero(live)
     names = (
         axes[len(axes) - len(batch) :] if len(batch) <= len(axes) else [f"axis{i}" for i in range(len(batch))]
     )
     total, runs = violation if result.constrained else None, list(zip(names, batch, strict=True))
-    table, roles = tabulated(result.labels, x, f, total, g, runs, ids if with_ids else None)
+    table, roles = tabulated(result.labels, x, f, total, g, runs, ids if with_ids else None, errors)
     sets = np.flatnonzero(live) // max(live.shape[-1], 1)
     return Designs(result.labels.name, table, roles, violation.astype(float), rows, sets, roles.objectives)
 

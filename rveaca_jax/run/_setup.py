@@ -8,10 +8,21 @@ from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rveaca_jax.core import MAX_EVALS, Algorithm, Problem, Refiner, as_array, flag, real_number, whole_number
+from rveaca_jax.core import (
+    MAX_EVALS,
+    Algorithm,
+    Problem,
+    Refiner,
+    as_array,
+    flag,
+    preference,
+    real_number,
+    whole_number,
+)
 from rveaca_jax.kernels import compiled, inside_jit, is_ours, is_traced
 from rveaca_jax.run._first import blank_run
 from rveaca_jax.run._initial import starting_rows
@@ -36,6 +47,7 @@ def checked_algorithm(problem: Problem, algorithm: Algorithm[Any], max_evals: An
 class Options:
     """The optional arguments that decide a run; `minimize` describes them."""
 
+    aspiration: Any = None
     initial: Any = None
     refine: Refiner | None = None
     record: Callable[[Result], Any] | None = None
@@ -67,6 +79,8 @@ def make_job(key: Any, problem: Problem, algorithm: Algorithm[Any], max_evals: A
     given, known = starting_rows(options.initial, problem)
     job = replace(job, given=given, known=known)
     _check_budget(job.max_evals, job.n_first, sized)
+    if options.aspiration is not None:
+        job = replace(job, aspiration=checked_aspiration(problem, options.aspiration))
     if options.refine is not None:
         _check_refiner(options.refine, problem, sized)
         job = replace(job, refiner=options.refine)
@@ -82,6 +96,13 @@ def make_job(key: Any, problem: Problem, algorithm: Algorithm[Any], max_evals: A
     if not (is_traced(job) or inside_jit()) and (advice := _advice_on_budget(job)):
         warnings.warn(advice, stacklevel=4)
     return job
+
+
+def checked_aspiration(problem: Problem, aspiration: Any) -> Any:
+    """(M,) minimised values, with inf for the objectives that it leaves out."""
+    counts, target = preference(problem.labels, problem.n_obj, None, aspiration)
+    xp: Any = jnp if is_traced(target) else np
+    return xp.where(counts > 0, problem.labels.minimised(target), np.inf)
 
 
 def _recording(job: Job, record: Callable[[Result], Any], every: int) -> Job:
@@ -143,13 +164,9 @@ def _known_budget(job: Job, option: str) -> int:
     return int(job.max_evals)
 
 
-def _takes_one_step(algorithm: Algorithm[Any]) -> bool:
-    return type(algorithm).steps is Algorithm.steps
-
-
 def _generation_size(algorithm: Algorithm[Any]) -> int:
     """The least that a generation costs."""
-    return min(algorithm.batch_size, algorithm.pop_size) if _takes_one_step(algorithm) else algorithm.pop_size
+    return min(algorithm.batch_size, algorithm.pop_size) if algorithm.takes_one_step else algorithm.pop_size
 
 
 def _check_budget(max_evals: Any, n_first: int, algorithm: Algorithm[Any]) -> None:
@@ -194,7 +211,7 @@ def _check_refiner(refiner: Refiner, problem: Problem, algorithm: Algorithm[Any]
         raise ValueError(f"refine must be a refiner from rv.gradients, not {refiner!r:.60}.")
     if problem.host:
         raise ValueError(f"refine needs gradients, but {problem.name} runs on the host; write it in JAX.")
-    if not _takes_one_step(algorithm):
+    if not algorithm.takes_one_step:
         raise ValueError(
             f"refine replaces a whole generation, but {algorithm.name} takes several steps in each; "
             "use another algorithm, such as RVEA-CA."

@@ -59,7 +59,7 @@ class Stepper:
         """With `fuses`, `start` and `advance` run the loop that holds the objective, and Python stays out."""
         self.job = job
         # So does an algorithm that takes its members one at a time, and a refiner needs the objective anyway.
-        self._fuses = fuses or job.refiner is not None or not _pieces.takes_one_step(job)
+        self._fuses = fuses or job.refiner is not None or not job.algorithm.takes_one_step
         self._first_job = jax.device_put(_pieces.for_algorithm(job))
         # Without the starting rows, their number has no bearing on the programs of a generation.
         self._later_job = self._first_job if job.refiner else replace(self._first_job, given=None, known=None)
@@ -144,6 +144,12 @@ class Stepper:
             run, history=self.job.record and _pieces.empty_history.program(self._noting_job, run).shapes
         )
 
+    def with_shortlist(self, run: RunState) -> RunState:
+        """A stored run, with the shortlist that this job needs."""
+        if run.shortlist is not None or not self.job.needs_shortlist:
+            return run
+        return replace(run, shortlist=_pieces.with_shortlist(self._later_job, _bare(run)).shortlist)
+
     def _parts(self, run: Any) -> _Parts:
         latest, parts = self._latest
         if run is latest:
@@ -174,7 +180,7 @@ class Stepper:
         x, values = self._call(_pieces.evaluate_points, x, self._task, x, key)
         return self._tell(parts, x, values, resamples=True)
 
-    def _ask(self, parts: _Parts) -> tuple[_Parts, Array, Array]:
+    def _ask(self, parts: _Parts) -> tuple[_Parts, Array, _pieces.Slip]:
         core, history, log, ahead = parts
         if isinstance(core, Tally):
             return parts, *self._programs.ask_first(self._first_job, core)

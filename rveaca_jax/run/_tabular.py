@@ -17,6 +17,7 @@ def tabulated(
     g: np.ndarray | None = None,
     sets: Sequence[tuple[str, Any]] = (),
     ids: np.ndarray | None = None,
+    errors: np.ndarray | None = None,
 ) -> tuple[dict[str, np.ndarray], Roles]:
     """The columns of n solutions, and what each is.
 
@@ -24,6 +25,7 @@ def tabulated(
         violation: (n,), or None for a problem without constraints.
         g: (n, C), left out if no value is known.
         sets: (name, (n,) values) of the columns that tell runs apart.
+        errors: (n, M) the standard errors of `f`.
     """
     values = list(x.T)
     for column in labels.integer:
@@ -44,12 +46,15 @@ def tabulated(
     # The user's names go first, so that it is ours that give way.
     variables = named(zip(labels.variable_names(x.shape[1]), values, strict=True))
     objectives = named(zip(labels.objective_names(f.shape[1]), f.T, strict=True))
+    doubts = (
+        {} if errors is None else named(zip([f"{name}_stderr" for name in objectives], errors.T, strict=True))
+    )
     runs, numbers = named(sets), named([] if ids is None else [("id", ids)])
     total = named([] if violation is None else [("violation", violation)])
     feasible = named([] if violation is None else [("feasible", violation <= 0)])
     is_known = g is not None and not np.isnan(g).all()
     each = named((f"g{i + 1}", column) for i, column in enumerate(g.T)) if g is not None and is_known else {}
-    table = runs | numbers | variables | objectives | total | feasible | each
+    table = runs | numbers | variables | objectives | doubts | total | feasible | each
     return table, Roles(
         objectives=tuple(objectives),
         maximize=tuple(name for name, up in zip(objectives, labels.maximize, strict=False) if up),

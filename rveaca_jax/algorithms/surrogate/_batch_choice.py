@@ -5,12 +5,13 @@ from jax import Array, lax
 
 from rveaca_jax.algorithms.surrogate._gaussian_process import squared_gaps
 from rveaca_jax.algorithms.surrogate._model_search import OPTIMISM, Candidates, Outlook
-from rveaca_jax.algorithms.surrogate._shortfall import UNCOVERED, shortfall
 from rveaca_jax.algorithms.surrogate._surrogate import columns_of
 from rveaca_jax.core import Space
 from rveaca_jax.kernels import first_max, get, put, uniform
+from rveaca_jax.operators import UNCOVERED, shortfall
 
 _NEGLIGIBLE = 1e-4  # of the front's ranges
+_AIMED = 0.5  # of the points, which only try to arrive at an aspiration
 _SAME_POINT = 1e-5  # of the variables' ranges
 
 
@@ -30,6 +31,7 @@ def chosen(
     predicted to lower it, the row that is likeliest to surprise is taken. Both count for less near a point
     that is chosen or `pending`, which is (k, D) points and which of them are real.
     The pool's last quarter are plain children, of which a share is taken whatever the models say.
+    With an aspiration, the front counts where it is near that.
     """
     data, points = outlook.data, columns_of(space, pool.x)
     table = shortfall(pool.f.T[:, :, None], pool.f.T[:, None, :])
@@ -44,6 +46,9 @@ def chosen(
     plain, turn = jnp.arange(len(new)) >= 3 * len(new) // 4, uniform(key)
     chance = jnp.exp(pool.log_chance)
     worth = jnp.where(front, chance, 0)
+    if outlook.aim is not None:
+        misses, near = outlook.focus(pool.f, new & (pool.violation <= 0))
+        worth *= near
     from_data = distances(data.points, data.mask[-1])
 
     def choose(i: Array, at: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -63,6 +68,10 @@ def chosen(
         bred = wanted & plain & (pool.violation <= 0)
         distrusts = bred.any() & ((i * outlook.distrust + turn) % 1 < outlook.distrust)
         row = jnp.where(distrusts, first_max(0 * score, bred), first_max(score, wanted))
+        if outlook.aim is not None:
+            hopeful = wanted & jnp.isfinite(misses) & (novelty > 0.5)
+            aims = outlook.follows & hopeful.any() & ~distrusts & ((i * _AIMED + turn) % 1 >= 1 - _AIMED)
+            row = jnp.where(aims, first_max(-misses, hopeful), row)
         gap = jnp.where(get(pool.violation, row) > 0, gap, jnp.minimum(gap, get(table, row)))
         from_chosen = jnp.minimum(from_chosen, distances(get(points, row, 1)[:, None], jnp.ones(1, bool)))
         return gap, from_chosen, put(left, row, False), put(rows, i, row), put(fresh, i, get(left, row))

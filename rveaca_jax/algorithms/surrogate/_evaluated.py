@@ -8,13 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rveaca_jax.algorithms.surrogate._shortfall import best_rows
-from rveaca_jax.core import Context, Population, Space, pytree, where_rows
+from rveaca_jax.core import Context, Population, Space, SpaceRepair, pytree, where_rows
 from rveaca_jax.kernels import count, marked_rows, run_if, safe_divisor, scramble, split_key
-from rveaca_jax.operators import least_violating, non_dominated
+from rveaca_jax.operators import best_rows, least_violating, non_dominated
 
 _PROBES = 4
-_MOST_DRAWS = 200
+_MOST_DRAWS, _MOST_REPAIRS = 200, 12  # moving points onto formulas takes long
 
 
 def fingerprints(space: Space, x: Array) -> Array:
@@ -56,7 +55,7 @@ def _places(hashes: Array) -> Array:
 
 def new_points(key: Array, context: Context, seen: Seen, n: int) -> Array:
     """(n, D) a Latin hypercube whose repeated and seen points are drawn again, while there are others."""
-    space = context.space
+    space, most = context.space, _MOST_REPAIRS if isinstance(context.repair, SpaceRepair) else _MOST_DRAWS
 
     def draw(at: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         turn, x, new = at
@@ -68,7 +67,7 @@ def new_points(key: Array, context: Context, seen: Seen, n: int) -> Array:
         return turn + 1, x, seen.is_new(space, x)
 
     start = jnp.int32(0), jnp.zeros((n, space.lower.shape[0]), space.lower.dtype), jnp.zeros(n, bool)
-    return lax.while_loop(lambda at: ~at[2].all() & (at[0] < _MOST_DRAWS), draw, start)[1]
+    return lax.while_loop(lambda at: ~at[2].all() & (at[0] < most), draw, start)[1]
 
 
 @pytree

@@ -17,12 +17,23 @@ from rveaca_jax.algorithms.surrogate._gaussian_process import (
     squared_gaps,
     unwarped,
 )
-from rveaca_jax.algorithms.surrogate._shortfall import UNCOVERED, best_rows, least_shortfall, worst_covered
 from rveaca_jax.algorithms.surrogate._surrogate import columns_of
 from rveaca_jax.algorithms.surrogate._trust_region import trust_region
 from rveaca_jax.core import Context, masked_max, masked_min, pytree, where_rows
 from rveaca_jax.kernels import count, run_if, split_key, uniform
-from rveaca_jax.operators import borrowed_steps, differential_variation, polynomial_mutation, sbx, scale_draw
+from rveaca_jax.operators import (
+    UNCOVERED,
+    best_rows,
+    borrowed_steps,
+    differential_variation,
+    least_shortfall,
+    nearness,
+    polynomial_mutation,
+    sbx,
+    scale_draw,
+    soft_miss,
+    worst_covered,
+)
 
 GENERATIONS = 20
 OPTIMISM = 0.5
@@ -37,6 +48,7 @@ _LEAST_CHANCE = 0.003  # of being feasible; a piece of front that nobody has fou
 # A point near failures is shunned, unless the model of failure is sure by this many standard deviations.
 _SURE, _LOG_UNSAFE = 5, -20.0
 _WARINESS, _MOST_WARY = 18, 3.5  # ratios of distances: the first for each share of failed evaluations
+_SOFTNESS = 0.03  # of an aspiration's misses, in ranges
 _HOPS = 0.3  # of the plain children
 _WORTH_HAVING = 0.01  # a row that adds less to the front does not count towards its ranges
 
@@ -71,6 +83,7 @@ class Outlook:
         held, live: (M, n) objectives, and which of these columns candidates have to improve on.
         distrust: the share of points that should be bred without the models.
         elite: (ELITE, D) their parents.
+        aim: (M,) an aspiration in the candidates' units, and whether this search `follows` it.
     """
 
     model: Posterior
@@ -81,6 +94,8 @@ class Outlook:
     live: Array
     distrust: Array
     elite: Array
+    aim: Array | None = None
+    follows: Array | bool = False
 
     def of(self, x: Array, context: Context) -> Candidates:
         n_obj, model = self.low.shape[0], self.model
@@ -102,6 +117,22 @@ class Outlook:
             gap=least_shortfall(self.held, self.live, f),
         )
 
+    def focus(self, f: Array, feasible: Array) -> tuple[Array, Array]:
+        """(n,) how far objectives (n, M) miss the aim, and how much each row counts towards the front."""
+        assert self.aim is not None
+        misses = jnp.where(feasible, soft_miss(f, self.aim, _SOFTNESS), jnp.inf)
+        return misses, jnp.where(self.follows, nearness(f, f[misses.argmin()], self.aim), 1)
+
+    def aiming(self, aim: Array, follows: Array, x: Array, parents: Array) -> tuple["Outlook", Array]:
+        """The outlook with an aspiration in the models' units, and parents led by the nearest rows of `x`."""
+        follows &= self.live.any()
+        outlook = replace(self, aim=(aim - self.low) / self.scale, follows=follows)
+        nearest = jnp.argsort(outlook.focus(self.held.T, self.live)[0])
+        nearest = x[nearest[jnp.arange(len(parents) // 2) % jnp.maximum(count(self.live), 1)]]
+        led = jnp.concatenate([nearest, parents[: len(nearest)]])
+        elite = jnp.where(follows, nearest[:ELITE], self.elite)
+        return replace(outlook, elite=elite), jnp.where(follows, led, parents)
+
     def expecting(self, pending: Candidates, live: Array) -> "Outlook":
         """The outlook if the `live` rows of `pending` turn out as hoped."""
         held = jnp.concatenate([self.held, pending.f.T], axis=1)
@@ -109,7 +140,7 @@ class Outlook:
 
 
 def _near_failures(model: Posterior, data: Training, points: Array) -> Array:
-    """(p,) which columns of `points` are not clearly nearer to an evaluation that worked than to a failed one.
+    """(p,) which columns of `points` are not clearly nearer to a success than to a failure.
 
     No value contradicts the gains that the models promise where evaluations fail, so a small chance of
     success would always seem worth taking. The more have failed, the clearer it has to be.
@@ -174,7 +205,15 @@ def searched(
         live = jnp.where(t == 0, jnp.arange(2 * n) >= n, (t < GENERATIONS // 2) | seen.is_new(space, pool.x))
         gap = pool.gap if pool.f.shape[1] <= _FEW_OBJECTIVES else jnp.full_like(pool.gap, UNCOVERED)
         hopeless = jnp.maximum(math.log(_LEAST_CHANCE) - pool.log_chance, 0)
-        return pool, *worst_covered(pool.f.T, gap, hopeless, live, n, jnp.exp(pool.log_chance / 2))
+        weight = jnp.exp(pool.log_chance / 2)
+        if outlook.aim is None:
+            return pool, *worst_covered(pool.f.T, gap, hopeless, live, n, weight)
+        # Half of the members are to arrive at the aspiration, and half to offer choice around it.
+        misses, near = outlook.focus(pool.f, live & (pool.violation <= 0))
+        rows, gains = worst_covered(pool.f.T, gap, hopeless, live, n, weight * near)
+        leads = outlook.follows & jnp.isfinite(misses[nearest := jnp.argsort(misses)[: n // 2]]).all()
+        led = jnp.concatenate([nearest.astype(rows.dtype), rows[: n // 2]])
+        return pool, jnp.where(leads, led, rows), jnp.where(leads, jnp.roll(gains, n // 2), gains)
 
     shapes = jax.eval_shape(lambda x: outlook.of(x, context), jnp.concatenate([parents, parents]))
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)

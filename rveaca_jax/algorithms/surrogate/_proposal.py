@@ -13,14 +13,15 @@ from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_poin
 from rveaca_jax.algorithms.surrogate._gaussian_process import BLOCK, first_settings, fitted, posterior
 from rveaca_jax.algorithms.surrogate._model_search import outlook_and_parents, searched
 from rveaca_jax.algorithms.surrogate._surrogate import training_of
-from rveaca_jax.core import Context, Population, Problem, Space
-from rveaca_jax.kernels import compiled, split_key
+from rveaca_jax.core import Context, Population, Space
+from rveaca_jax.kernels import compiled, split_key, uniform
 
 FULL_FIT = 40
 """The steps that a fit takes from the first settings."""
 
 _AT_ONCE = 16  # points that `suggested` takes from one search
 _SPREAD_SAMPLE = 256
+_WIDE = 0.15  # of the searches pass an aspiration over, to learn the front's ranges
 
 
 def unfitted(rows: Population, space: Space) -> Array:
@@ -44,11 +45,15 @@ def proposal(
 ) -> tuple[Array, Array]:
     """(n, D) points, the best first, and which are new. `pending` is (k, D) points and which are real."""
     space, seen = context.space, evaluated.seen
-    data, _ = training_of(evaluated.rows, evaluated.n_rows, space)
+    data, units = training_of(evaluated.rows, evaluated.n_rows, space)
     size = BLOCK * -(-2 * n // BLOCK)
     outlook, parents = outlook_and_parents(evaluated, posterior(settings, data), data, size, space.n_free)
     if context.noisy:  # errors are then no sign of a poor model
         outlook = replace(outlook, distrust=jnp.zeros_like(outlook.distrust))
+    if context.aspiration is not None:
+        n_obj, follows = context.aspiration.size, uniform(jax.random.fold_in(key, 0)) > _WIDE
+        aim = ((context.aspiration - units.origin[:n_obj]) / units.size[:n_obj]).astype(units.size.dtype)
+        outlook, parents = outlook.aiming(aim, follows, evaluated.rows.x, parents)
     if pending is not None:
         outlook = outlook.expecting(outlook.of(pending[0], context), pending[1])
         seen = seen.with_points(space, *pending)
@@ -59,10 +64,10 @@ def proposal(
 
 
 def suggested(
-    key: Array, problem: Problem, rows: Population, pending: np.ndarray, n: int, n_first: int, capacity: int
+    key: Array, context: Context, rows: Population, pending: np.ndarray, n: int, n_first: int, capacity: int
 ) -> np.ndarray:
     """Up to n new points, of which those among a study's first `n_first` only fill the space."""
-    context, n_rows = replace(Context.of(problem, 0, 1), maximize=()), len(rows.x)
+    n_rows = len(rows.x)
     keys = (jax.random.fold_in(key, i) for i in range(2 * n + 3))
     can_learn = n_rows >= n_first // 2 and rows.mask.any()
     n_spread = int(np.clip(n_first - n_rows - len(pending), 0, n)) if can_learn else n

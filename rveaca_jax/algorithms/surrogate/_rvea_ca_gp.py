@@ -13,7 +13,7 @@ from rveaca_jax.algorithms._settings import checked_pop_size
 from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
 from rveaca_jax.algorithms.surrogate._gaussian_process import BLOCK, posterior
 from rveaca_jax.algorithms.surrogate._proposal import FULL_FIT, proposal, refitted, suggested, unfitted
-from rveaca_jax.algorithms.surrogate._surrogate import left_out_r2, surrogate_of, training_of
+from rveaca_jax.algorithms.surrogate._surrogate import estimates_of, left_out_r2, surrogate_of, training_of
 from rveaca_jax.core import (
     MAX_POP_SIZE,
     Algorithm,
@@ -25,6 +25,7 @@ from rveaca_jax.core import (
     static,
     whole_number,
 )
+from rveaca_jax.operators import distinct, least_violating, non_dominated
 
 MAX_VARIABLES = 100
 MAX_OUTPUTS = 100
@@ -56,6 +57,7 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
     avoids_repeats: ClassVar[bool] = True
     learns_from_all_points: ClassVar[bool] = True
     reads_problem: ClassVar[bool] = True
+    has_models: ClassVar[bool] = True
 
     batch_size: int = static(default=10)
     capacity: int = static(default=512)
@@ -103,6 +105,13 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
     ) -> RveaCaGpState:
         return replace(state, evaluated=state.evaluated.with_rows(offspring, context.space))
 
+    def estimates(self, state: RveaCaGpState) -> tuple[Population, Array]:
+        data, units = training_of(state.evaluated.rows, state.evaluated.n_rows, state.space)
+        model = posterior(state.settings, data, self.capacity)
+        rows, errors = estimates_of(state.evaluated.rows, model, data, units)
+        front = distinct(rows.x, non_dominated(rows.f, least_violating(rows)))
+        return replace(rows, mask=front), jnp.where(state.is_fitted, errors, jnp.nan)
+
     def info(self, state: RveaCaGpState) -> dict[str, Any]:
         data, units = training_of(state.evaluated.rows, state.evaluated.n_rows, state.space)
         model, n_obj = posterior(state.settings, data, self.capacity), state.signs.shape[0]
@@ -114,7 +123,13 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
         }
 
     def suggest(
-        self, key: Array | int, problem: Problem, evaluated: Population, pending: ArrayLike | None, n: int
+        self,
+        key: Array | int,
+        problem: Problem,
+        evaluated: Population,
+        pending: ArrayLike | None,
+        n: int,
+        aspiration: Any = None,
     ) -> np.ndarray:
         """The next points, from all that is known so far. It keeps no state, and is called from Python.
 
@@ -128,6 +143,7 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
                 constraints. A row that is masked or has a NaN has failed, and the search avoids its `x`.
             pending: (k, D) points that are being evaluated, or None.
             n: how many points are wanted.
+            aspiration: (M,) values hoped for, minimised like `evaluated`, with inf for those left out.
 
         Returns:
             (n, D) points, the most promising first, none of them evaluated or pending. There are fewer if the
@@ -155,7 +171,9 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
         live = np.asarray(evaluated.mask, bool) & np.isfinite(f).all(axis=1) & np.isfinite(g).all(axis=1)
         rows: Any = x, f, np.maximum(g, 0).sum(axis=1), live, g if problem.n_constraints else None
         key = jax.random.key(key) if np.ndim(key) == 0 and not isinstance(key, Array) else key
-        return suggested(key, problem, Population(*rows), waiting, n, self.pop_size, self.capacity)  # type: ignore[arg-type]
+        aim = None if aspiration is None else np.asarray(aspiration, dtype)
+        context = replace(Context.of(problem, 0, 1), maximize=(), aspiration=aim)
+        return suggested(key, context, Population(*rows), waiting, n, self.pop_size, self.capacity)  # type: ignore[arg-type]
 
 
 def _rows(name: str, values: Any, width: int, dtype: Any) -> np.ndarray:
@@ -171,7 +189,8 @@ def rvea_ca_gp(pop_size: int = 20, *, batch_size: int = 10, capacity: int = 512)
 
     It fits a Gaussian process to each objective and constraint, evolves points on these models, and evaluates
     those that promise the largest fall in IGD+. The result is the front of all evaluations. Its `info` has
-    "model", a differentiable function of x, and the leave-one-out "r2" and "constraint_r2".
+    "model", a differentiable function of x, and the leave-one-out "r2" and "constraint_r2". For a noisy
+    problem the result holds the models' estimates, with their standard errors in `f_error`.
 
     Args:
         pop_size: the points of the first sample, a Latin hypercube. Rows of `initial` count towards it.

@@ -10,6 +10,7 @@ from rveaca_jax.algorithms.surrogate._gaussian_process import (
     Posterior,
     Training,
     correlations,
+    predict,
     squared_gaps,
     unwarped,
 )
@@ -111,6 +112,17 @@ class Surrogate:
 def surrogate_of(model: Posterior, data: Training, units: Units, space: Space, signs: Array) -> Surrogate:
     own = (part[:-1] for part in (model.weights, model.coefficients, model.mean, model.knee))
     return Surrogate(space, data.points, data.widest, *own, units, signs)  # type: ignore[call-arg,arg-type]
+
+
+def estimates_of(
+    rows: Population, model: Posterior, data: Training, units: Units
+) -> tuple[Population, Array]:
+    """The rows with the objectives that the models expect there, and the standard errors of those."""
+    n_obj = rows.f.shape[1]
+    mean, deviation = (part[:n_obj].T for part in predict(model, data, data.points))
+    low, middle, high = (unwarped(mean + k * deviation, model.knee[:n_obj]) for k in (-1, 0, 1))
+    f, mask = units.origin[:n_obj] + units.size[:n_obj] * middle, data.mask[:n_obj].all(axis=0)
+    return replace(rows, f=f, mask=mask), units.size[:n_obj] * (high - low) / 2
 
 
 def left_out_r2(model: Posterior, data: Training, n_obj: int) -> Array:

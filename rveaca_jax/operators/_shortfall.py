@@ -1,4 +1,4 @@
-"""IGD+'s distance, by which RVEA-CA-GP keeps, breeds and chooses points. Objectives are columns, (M, n)."""
+"""IGD+'s distance, and keeping and choosing points by it. Objectives are columns, (M, n)."""
 
 import functools
 
