@@ -14,6 +14,7 @@ _FLAGS = ["--xla_cpu_parallel_codegen_split_count=1"]
 if jax.__version_info__ < (0, 11):
     _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
+jax.config.update("jax_num_cpu_devices", 4)  # for meshes
 _NOT_ABOUT_NUMBERS = {"cli", "define", "files", "hardware", "notebooks", "plot", "report", "run", "study"}
 
 settings.register_profile(

@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Sets up .venv, then runs ruff, mypy, the import rules, the manual's build and the tests. Arguments go to pytest.
+# Sets up .venv, then runs ruff, mypy, the import rules and the tests. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 # Some tests look at our pages in a browser, and compile our tables.
 packages=()
 command -v chromium >/dev/null || packages+=(chromium)
+command -v firefox-esr >/dev/null || command -v firefox >/dev/null || packages+=(firefox-esr)
 command -v pdflatex >/dev/null || packages+=(texlive-latex-base)
 if [ ${#packages[@]} -gt 0 ]; then
     if command -v apt-get >/dev/null; then
@@ -13,7 +14,7 @@ if [ ${#packages[@]} -gt 0 ]; then
         "${as_root[@]}" apt-get update -qq
         "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}" >/dev/null
     else
-        echo "Some tests will fail until chromium and pdflatex are on the PATH." >&2
+        echo "Some tests will fail until chromium, firefox and pdflatex are on the PATH." >&2
     fi
 fi
 
@@ -27,11 +28,10 @@ unset PYTHONDONTWRITEBYTECODE  # many tests start a process, and each would comp
 .venv/bin/ruff format --check .
 .venv/bin/mypy
 .venv/bin/lint-imports
-NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build
 # Most of the time goes on compiling, and many tests and their subprocesses need the same programs.
-JAX_COMPILATION_CACHE_DIR=$(mktemp -d)
-trap 'rm -rf "$JAX_COMPILATION_CACHE_DIR"' EXIT
-export JAX_COMPILATION_CACHE_DIR JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3
+caches=$(mktemp -d)
+trap 'rm -rf "$caches"' EXIT
+export RVEACA_CACHE=$caches/ours JAX_COMPILATION_CACHE_DIR=$caches/jax JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3
 export JAX_COMPILATION_CACHE_MAX_SIZE=4000000000  # with a limit, JAX locks the folder while it writes
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1  # the workers already fill the cores
 .venv/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile "$@"

@@ -21,7 +21,7 @@ LIMIT_BYTES = 2**30
 _VARIABLE = "RVEACA_CACHE"
 _OFF = ("0", "off", "false", "no")
 _OUR_FILES = re.compile(r"[0-9a-f]{40}\.rveaca-program(\.\w+)?")
-_SETTINGS_THAT_DO_NOT_COMPILE = re.compile(r"cache|_log|logging|no_tracing|traceback|transfer_guard")
+_SETTINGS_THAT_DO_NOT_COMPILE = re.compile(r"cache|_log|logging|no_tracing|num_cpu_devices|traceback|transfer_guard")
 
 _chosen: Path | None = None
 

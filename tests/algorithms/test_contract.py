@@ -12,7 +12,7 @@ import pytest
 
 import rveaca_jax as rv
 from rveaca_jax.core import where_rows
-from rveaca_jax.kernels._compile import compiled
+from rveaca_jax.kernels._compile import _accepted_options, compiled
 from rveaca_jax.run._evaluation import count_points, evaluate
 from rveaca_jax.run._first import empty_tally, first_points, first_run
 from rveaca_jax.run._generation import can_go_on, next_points, take_in
@@ -104,22 +104,44 @@ def test_hard_problems_end_with_finite_results(name, case):
         assert distance_to_front(result) < 0.4
 
 
-def scanned(run):
-    return jax.lax.scan(lambda run, _: (rv.step(run), run.n_evals), run, length=BUDGET // 5)
+def with_our_options(function, keys, *axes):
+    """`function(keys)` with the keys spread over a mesh. Other options may round a last bit differently."""
+    mesh = jax.make_mesh(keys.shape, axes, (jax.sharding.AxisType.Explicit,) * len(axes))
+    spread = jax.device_put(keys, jax.NamedSharding(mesh, jax.P(*axes)))
+    found = jax.jit(function(mesh), compiler_options=_accepted_options())(spread)
+    assert len(jax.tree.leaves(found)[0].sharding.device_set) == keys.size
+    return jax.device_get(found)
 
 
-def test_a_scan_over_step_equals_minimize(name):
-    algorithm = rv.algorithms.get(name, pop_size=POP_SIZE)
-    start, whole = rv.init(jax.random.key(0), lanes()["sphere"], algorithm, max_evals=BUDGET), solve(name)
-    run, spent = scanned(start)
-    if not np.array_equal(rv.result(run).x, whole.x):
-        # Without minimize's compiler options a last bit may round differently. With them nothing may differ.
-        run, spent = compiled(scanned)(start)
+def assert_equal_to_minimize(name, results):
+    for seed, index in enumerate(np.ndindex(results.n_evals.shape)):
+        result, whole = results.run(*index), solve(name, seed=seed)
+        assert result.status == "budget_spent"
+        chex.assert_trees_all_equal(*((run.x, run.mask, run.n_evals) for run in (result, whole)))
+        np.testing.assert_allclose(result.f, whole.f, atol=1e-6)
+
+
+def test_a_scan_over_step_under_shard_map_equals_minimize(name):
+    problem, algorithm = lanes()["sphere"], rv.algorithms.get(name, pop_size=POP_SIZE)
+
+    def scanned(key):
+        run = rv.init(key, problem, algorithm, max_evals=BUDGET)
+        run, spent = jax.lax.scan(lambda run, _: (rv.step(run), run.n_evals), run, length=BUDGET // 5)
+        return rv.result(run), spent
+
+    def on_each_device(mesh):
+        return jax.shard_map(jax.vmap(scanned), mesh=mesh, in_specs=jax.P("runs"), out_specs=jax.P("runs"))
+
+    results, (spent, _) = with_our_options(on_each_device, jax.vmap(jax.random.key)(np.arange(2)), "runs")
     assert spent[0] < spent[1] < spent[-2] == spent[-1]  # one generation a step, and none past the budget
-    result = rv.result(run)
-    assert result.status == "budget_spent"
-    chex.assert_trees_all_equal((result.x, result.mask, result.n_evals), (whole.x, whole.mask, whole.n_evals))
-    np.testing.assert_allclose(result.f, whole.f, atol=1e-6)
+    assert_equal_to_minimize(name, results)
+
+
+def test_a_vmap_over_two_mesh_axes_equals_minimize(name):
+    algorithm = rv.algorithms.get(name, pop_size=POP_SIZE)
+    run = functools.partial(rv.minimize, problem=lanes()["sphere"], algorithm=algorithm, max_evals=BUDGET)
+    keys = jax.vmap(jax.random.key)(np.arange(4)).reshape(2, 2)
+    assert_equal_to_minimize(name, with_our_options(lambda _: jax.vmap(jax.vmap(run)), keys, "a", "b"))
 
 
 def with_junk(job, junk, failing):
