@@ -29,3 +29,5 @@ def bring_up_to_date(x: np.ndarray, f: np.ndarray, scale: np.ndarray, changes: d
         gaps = np.column_stack([(np.abs(x[:start] - x[row]) / scale)[:, ~added].sum(axis=1) for row in best])
         x[:start, added] = x[best[gaps.argmin(axis=1)]][:, added]
         f[:start] += np.median(f[best] - f[old[gaps[old].argmin(axis=0)]], axis=0)
+        if not added.any():  # an old row may owe its lead to a parameter that can no longer be set
+            f[:start] += np.maximum(f[best].min(axis=0) - f[old].min(axis=0), 0)

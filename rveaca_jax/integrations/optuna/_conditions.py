@@ -51,6 +51,7 @@ def learned_conditions(
     """
     rules: list[tuple[int, int, float, float]] = []
     changes: dict[int, list[int]] = {}
+    filler = np.pad([float(column.filler) for column in columns], (0, x.shape[1] - len(columns)))
     for child in np.flatnonzero(np.isnan(x[:, : len(columns)]).any(axis=0)).tolist():
         absent = np.isnan(x[:, child])
         flips, unexplained = np.flatnonzero(np.diff(absent)) + 1, absent.copy()
@@ -66,9 +67,10 @@ def learned_conditions(
         elif is_by_time or (unexplained[-RECENT:].sum() == RECENT and not absent.all()):
             rules.append((child, child, -np.inf, np.inf))  # the objective has stopped asking for it
             changes.setdefault(int(flips[-1]), [])
+            # It stays where the search had taken it, which is where the models know most.
+            filler[child] = np.quantile(x[~absent, child][-RECENT:], 0.5, method="lower")
     room, dtype = _RULES_PER_COLUMN * x.shape[1], float_dtype()
     table = np.array((rules + [(0, 0, np.inf, -np.inf)] * room)[:room]).T
-    filler = np.pad([column.filler for column in columns], (0, x.shape[1] - len(columns)))
     child, parent = table[:2].astype(np.int32)
     return Conditions(child, parent, *(part.astype(dtype) for part in (*table[2:], filler, fixed))), changes
 
