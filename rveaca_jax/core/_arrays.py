@@ -16,7 +16,7 @@ def as_array(value: Any) -> Any:
     with NaN where an entry is missing or masked. Anything else is returned as it is.
     """
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan) if np.ma.is_masked(value) else value.data
+        value = np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else value.data
     elif hasattr(value, "to_numpy"):
         has_gaps = hasattr(value, "isna") and np.any(value.isna())
         value = value.to_numpy(float, na_value=np.nan) if has_gaps else np.asarray(value)

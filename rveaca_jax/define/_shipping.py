@@ -81,8 +81,8 @@ class _Pickler(cloudpickle.Pickler):
         if reduced is not NotImplemented and isinstance(value, type | FunctionType | _CACHED):
             home = sys.modules.get(value.__module__)
             is_users = value.__module__ == "__main__" or _is_script(value.__module__, home)
-            if is_users and getattr(home, value.__name__, None) is value:
-                self.members.setdefault(value.__module__, {})[value.__name__] = value
+            if is_users and getattr(home, name := getattr(value, "__name__", ""), None) is value:
+                self.members.setdefault(value.__module__, {})[name] = value
         return reduced
 
 

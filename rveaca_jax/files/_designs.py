@@ -160,7 +160,7 @@ def designs_of_table(
     places = {name: i for i, name in enumerate(table.names)}
     objectives = [places[name] for name in roles.objectives]
     known = known_values(table, objectives, lists_failures)
-    done = known.all(axis=1)
+    done = np.asarray(known.all(axis=1))
     if not (keep_unfinished and done.any()):
         warn_of_unfinished(table, done)
     kept, violation = done | keep_unfinished, np.zeros(len(done))

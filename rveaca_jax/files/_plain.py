@@ -4,6 +4,7 @@ import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def plain_table(lines: Iterable[str], head: Cells, delimiter: str, source: str, 
     if not numeric or decimal == delimiter:
         raise ValueError("no plain numbers")
     floats = [i for i in numeric if _are_measurements(columns[i])]
-    texts = {i: _text_reader(i in numeric, decimal) for i in range(len(columns)) if i not in floats}
+    texts: Any = {i: _text_reader(i in numeric, decimal) for i in range(len(columns)) if i not in floats}
     first, blanks = head.rows[0].line, list[int]()
     rows = np.loadtxt(
         itertools.chain.from_iterable(_blocks(itertools.islice(lines, first - 1, None), blanks, decimal)),

@@ -11,10 +11,12 @@ import numpy as np
 from rveaca_jax.files._numbers import is_number, parse_number
 from rveaca_jax.files._table import Table
 
+Statistic = Callable[[np.ndarray], Any]
+
 _TOTAL = (
     r"(?:grand |sub-?|sous-)?total[es]?|totaal|sum|summe|gesamt(?:summe|ergebnis)?|somme|suma|[合总]计|合計"
 )
-_STATISTICS: dict[str, tuple[Callable[[np.ndarray], Any], ...]] = {
+_STATISTICS: dict[str, tuple[Statistic, ...]] = {
     _TOTAL: (np.sum,),
     "mean|average|avg|mittelwert|durchschnitt|moyenne|media|promedio": (np.mean,),
     "median": (np.median,),
@@ -42,9 +44,11 @@ def without_summaries(table: Table) -> Table:
     # A subtotal sums the rows since the last one.
     starts = [0, *(row + 1 for row in sums)]
     found = [
-        row for start, row in zip(starts, sums, strict=False) if _fits(table, row, start, row, np.sum, 2)
+        row for start, row in zip(starts, sums, strict=False) if _fits(table, row, slice(start, row), np.sum)
     ]
-    found += ends or ([n - 1] if n > 3 and _fits(table, n - 1, 0, n - 1, np.sum, 3) else [])
+    found += ends or (
+        [n - 1] if n > 3 and _fits(table, n - 1, slice(n - 1), np.sum, is_labelled=False) else []
+    )
     if not found:
         return table
     more = f" and {len(found) - 1} more" * (len(found) > 1)
@@ -67,19 +71,17 @@ def _is_summary(table: Table, row: int, labels: dict[int, str], end: int) -> boo
     if "total" in label and list(labels.values()).count(label) == 1:
         return True
     statistics = next((own for words, own in _STATISTICS.items() if re.fullmatch(words, label)), ())
-    return any(_fits(table, row, 0, end, statistic, 2) for statistic in statistics)
+    return any(_fits(table, row, slice(end), statistic) for statistic in statistics)
 
 
-def _fits(
-    table: Table, row: int, start: int, end: int, statistic: Callable[[np.ndarray], Any], least: int
-) -> bool:
-    """Whether each number of a row is, to its last digit, that statistic of `least` or more rows above."""
-    n_fitting = 0
+def _fits(table: Table, row: int, rows: slice, statistic: Statistic, is_labelled: bool = True) -> bool:
+    """Whether each number of a row is that statistic of the `rows`. Without a label it takes more proof."""
+    n_fitting, least = 0, 2 if is_labelled else 3
     for column in range(table.width):
         cells = table.column_cells(column)
         if not is_number(cell := str(cells[row])):
             continue
-        above = cells[start:end]
+        above = cells[rows]
         mark = table.decimal or ("," if table.delimiter == ";" or re.search(r",\d\d?$", cell) else ".")
         if above.dtype == object:
             above = np.array([parse_number(other, mark) for other in above], float)
@@ -87,10 +89,9 @@ def _fits(
         if value is None or len(above) < least:
             return False
         digits = len(re.split(r"[.,]", cell)[-1]) if re.fullmatch(r".*[.,]\d+", cell) else 0
+        rounding = 0.51 * 10.0**-digits if is_labelled and "e" not in cell.lower() else 0
         with np.errstate(all="ignore"):
-            if not np.isclose(
-                value, statistic(above), 1e-9, 0.51 * 10.0**-digits * ("e" not in cell.lower())
-            ):
+            if not np.isclose(value, statistic(above), 1e-9, rounding):
                 return False
-        n_fitting += np.count_nonzero(above) >= least
+        n_fitting += int(np.count_nonzero(above)) >= least
     return n_fitting > 1

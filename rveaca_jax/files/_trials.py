@@ -90,7 +90,7 @@ def warn_of_unfinished(table: Table, done: np.ndarray) -> None:
 
 def finished_rows(table: Table, objectives: Sequence[int]) -> np.ndarray:
     """(n,) the rows with a result. A warning tells of the others."""
-    done = known_values(table, objectives).all(axis=1)
+    done = np.asarray(known_values(table, objectives).all(axis=1))
     warn_of_unfinished(table, done)
     return done
 

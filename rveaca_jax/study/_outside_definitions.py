@@ -1,7 +1,7 @@
 """Where another program's problem differs from ours of the same name, by its sources."""
 
 _UNIT_BOX = "keeps every variable in [0, 1] and stretches the first alone, where ours all lie in [0, {}]"
-_C1_RADII = {
+_C1_RADII: dict[str, dict[int, tuple[float, float]]] = {
     "PlatEMO": {2: (6, 9), 4: (12.5, 9), 9: (15, 12.5)},
     "pymoo": dict.fromkeys((10, 11, 12), (12.5, 15)),
 }

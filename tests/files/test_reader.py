@@ -213,6 +213,7 @@ def test_a_totals_row_is_no_point(file, text):
 def test_a_summary_is_known_by_its_numbers(file):
     with pytest.warns(UserWarning, match="line 4: left out as a summary"):
         assert len(read_points(file("1.5,9\n2,7\n4,1.25\n7.5,17.25\n"))) == 3
+    assert len(read_points(file("0.1,0.5\n0.4,0.3\n0.4,0.1\n1,1\n"))) == 4
     assert len(read_points(file("pooling,a,b\nsum,1,9\nmax,2,7\nsum,3,5\nmean,4,1\n"), ["a", "b"])) == 4
 
 
