@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+import rveaca_jax as rv
 from rveaca_jax.files import read_designs, read_fronts, read_points, read_table
 
 POINTS = np.array([[0.5, -1.25, 3], [1200.5, 0.002, 4]])
@@ -251,3 +252,10 @@ def test_a_fault_far_down_a_long_file_is_named(file, monkeypatch):
     for fault in "nan", "1.2.3":
         with pytest.raises(ValueError, match=f"line 2003, column 2: '{fault}'"):
             read_points(file(f"{text}\n1,{fault}\n"))
+
+
+def test_a_batch_of_three_axes_claims_nothing_false():
+    x, zeros = np.arange(16.0).reshape(2, 2, 2, 1, 2), np.zeros((2, 2, 2), int)
+    runs = rv.Result(x, -x, np.ones((2, 2, 2, 1), bool), 0 * x[..., 0], zeros, zeros, zeros, {})
+    assert list(runs.to_frame().columns[:3]) == ["axis0", "axis1", "axis2"]
+    assert runs.run((0, 1, 1)).x.tolist() == [[6, 7]]

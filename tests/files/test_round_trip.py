@@ -113,10 +113,3 @@ def test_stored_tables_keep_their_meaning(tmp_path):
         43.832226,
         62.853287,
     ]
-
-
-def test_a_batch_of_three_axes_claims_nothing_false():
-    x, zeros = np.arange(16.0).reshape(2, 2, 2, 1, 2), np.zeros((2, 2, 2), int)
-    runs = rv.Result(x, -x, np.ones((2, 2, 2, 1), bool), 0 * x[..., 0], zeros, zeros, zeros, {})
-    assert list(runs.to_frame().columns[:3]) == ["axis0", "axis1", "axis2"]
-    assert runs.run((0, 1, 1)).x.tolist() == [[6, 7]]
