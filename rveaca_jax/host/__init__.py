@@ -20,6 +20,7 @@ from rveaca_jax.host._identity import (
     differences,
     free_values,
     gives_saved_values,
+    in_words,
     problem_settings,
     revision_of,
     telling_row,

@@ -60,7 +60,7 @@ class Session:
         self.checkpoint = saved = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
         self._search: tuple[int, Search] | None = None
         sized = checked_algorithm(problem, algorithm, MAX_EVALS)
-        start = read_start(options.initial, problem)
+        self._heading, start = Heading.of(problem), read_start(options.initial, problem)
         digest = start and (start.x, start.values)
 
         def job_for(rows: Rows | None) -> Any:
@@ -76,7 +76,7 @@ class Session:
                 saved.clear()  # there is nothing to lose, and the function may have been mended
             self.is_resumed, is_new = bool(saved.run), saved.ledger is None
             if is_new:
-                saved.ledger = Ledger(Heading.of(problem))
+                saved.ledger, saved.is_behind = Ledger(self._heading), True
                 start = start and checked_start(start, options.initial, problem, evaluates)
             else:
                 start = self.ledger.take((self.ledger.id < 0) | self._is_given())
@@ -94,6 +94,7 @@ class Session:
     def ledger(self) -> Ledger:
         ledger = self.checkpoint.ledger
         assert ledger is not None
+        ledger.heading = self._heading  # a file has the labels only as text
         return ledger
 
     @property
@@ -101,7 +102,6 @@ class Session:
         """It loads or compiles the algorithm's programs, which telling a sheet does not need."""
         saved = self.checkpoint
         if self._search is None or self._search[0] != saved.n_edits:
-            self.ledger.heading = Heading.of(self.problem)  # a file has the labels only as text
             self._search = saved.n_edits, Search(self.job, self.ledger, saved.state)
         return self._search[1]
 

@@ -60,8 +60,8 @@ def define(
         algorithms: ours, the user's or pymoo's. A factory is called with `pop_size`, the settings, and
             `n_obj` if it has such a parameter; a value keeps its own `pop_size`.
         problems: a factory is called with `n_obj` and the settings. An entry may set its own "objectives",
-            "max_evals", and a "front" (points or a file of them, in the problem's signs). Without a known
-            front, runs are scored against the non-dominated set of all the runs on that problem.
+            "max_evals", an "aspiration", and a "front" (points or a file of them, in the problem's signs).
+            Without a known front, runs are scored against the non-dominated set of all runs on that problem.
         objectives: the counts M; by default each problem's own. A problem with a fixed M ignores them.
         seeds: how many, counted from 0, or a list of them. A run's key is `jax.random.key(seed)`.
         max_evals: the evaluations of a run; by default those that are usual for each problem.
@@ -103,6 +103,8 @@ def define(
                 try:
                     if isinstance(algorithm, PymooAlgorithm):
                         algorithm.check_budget(instance.max_evals)
+                        if instance.aspiration is not None:
+                            raise ValueError(f"pymoo's {entry.label} takes no aspiration; leave one out.")
                     else:
                         checked_algorithm(problem, algorithm, instance.max_evals)
                 except ValueError as error:
@@ -163,7 +165,7 @@ def _defaults(entry: Entry) -> dict[str, Any]:
 
 def _instances(entry: Entry, counts: list[int | None], max_evals: int | None) -> list[Instance | _NoInstance]:
     settings = dict(entry.settings)
-    front = settings.pop("front", None)
+    front, aspiration = settings.pop("front", None), settings.pop("aspiration", None)
     if "objectives" in settings:
         counts = _objective_counts(settings.pop("objectives"))
     if "max_evals" in settings:
@@ -179,13 +181,15 @@ def _instances(entry: Entry, counts: list[int | None], max_evals: int | None) ->
             continue
         problem = _problem(entry, n_obj, settings)
         parts = problem, max_evals or default_budget(problem)[1], builtin, _front(front, problem)
-        instances[problem.n_obj] = Instance(entry.label, *parts, instance_settings(*parts))
+        instances[problem.n_obj] = Instance(
+            entry.label, *parts, instance_settings(*parts, aspiration), aspiration
+        )
     return list(instances.values())
 
 
 def _problem(entry: Entry, n_obj: int | None, settings: dict[str, Any]) -> Problem:
     if isinstance(entry.source, str):
-        known = ("n_var", "label", "objectives", "max_evals", "front")
+        known = ("n_var", "label", "objectives", "max_evals", "front", "aspiration")
         settings = {known_name("problem setting", key, known): value for key, value in settings.items()}
         return _called(entry.label, benchmarks.get, entry.source, n_obj=n_obj, **settings)
     if hasattr(entry.source, "n_obj") or not callable(entry.source):

@@ -42,7 +42,10 @@ class Batch:
     @property
     def program(self) -> Hashable:
         """Equal for batches that run the same compiled program."""
-        return jax.tree.structure((self.cells[0].algorithm, self.problems)), self.problems.n_var
+        cell = self.cells[0]
+        return jax.tree.structure(
+            (cell.algorithm, self.problems, cell.instance.aspiration)
+        ), self.problems.n_var
 
     @property
     def n_runs(self) -> int:
@@ -104,7 +107,8 @@ def _family(cell: Cell) -> Hashable:
     since every lane pays for the longest row.
     """
     instance, problem = cell.instance, cell.instance.problem
-    if cell.runs_in_python or not instance.builtin or problem.space.integer is not None:
+    is_plain = instance.builtin and instance.aspiration is None and problem.space.integer is None
+    if cell.runs_in_python or not is_plain:
         return instance.label, problem.n_obj
     size_class = math.ceil(math.log2(max(problem.n_var, _SMALL_PROBLEM)))
     return problem.n_obj, problem.n_constraints, instance.max_evals, size_class

@@ -9,8 +9,16 @@ import jax
 import numpy as np
 
 from rveaca_jax import host
-from rveaca_jax.core import Algorithm, Problem, float_dtype
-from rveaca_jax.host import UNKNOWN, Settings, code_in_words, differences, problem_settings, revision_of
+from rveaca_jax.core import Algorithm, Problem, float_dtype, preference
+from rveaca_jax.host import (
+    UNKNOWN,
+    Settings,
+    code_in_words,
+    differences,
+    in_words,
+    problem_settings,
+    revision_of,
+)
 
 USERS = "the user's"
 """The `problem` setting of all that are not built in."""
@@ -27,7 +35,9 @@ def algorithm_settings(algorithm: Algorithm[Any], defaults: Mapping[str, Any]) -
     return dataclasses.replace(settings, values=settings.values | code)
 
 
-def instance_settings(problem: Problem, max_evals: int, builtin: str | None, front: Any) -> Settings:
+def instance_settings(
+    problem: Problem, max_evals: int, builtin: str | None, front: Any, aspiration: Any
+) -> Settings:
     """What all algorithms on one instance must share. Names may change: the label says which it is."""
     shared = {
         "problem": builtin or USERS,
@@ -36,6 +46,9 @@ def instance_settings(problem: Problem, max_evals: int, builtin: str | None, fro
         "precision": float_dtype().name,
         "front": "None" if front is None else front_digest(front),
     }
+    if aspiration is not None:
+        counts, target = preference(problem.labels, problem.n_obj, None, aspiration)
+        shared["aspiration"] = in_words(np.where(counts > 0, target, np.nan))
     if builtin:
         return Settings(shared)
     words = problem_settings(problem)

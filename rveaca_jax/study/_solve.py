@@ -93,7 +93,7 @@ def least_budget(batch: Batch) -> int:
 
 def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[list[list[Solutions]], float]:
     """The runs of each cell, and the mean seconds for which one of them held a core."""
-    algorithm = batch.cells[0].algorithm
+    algorithm, aspiration = batch.cells[0].algorithm, batch.cells[0].instance.aspiration
     start = time.perf_counter()
     if isinstance(algorithm, PymooAlgorithm):
         lanes = [[algorithm.solve(seed, batch.problems, max_evals) for seed in batch.seeds]]
@@ -102,7 +102,9 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[list[list[Solu
     else:
         keys = jnp.stack([jax.random.key(seed) for seed in batch.seeds])
         result = jax.device_get(
-            minimize_many(keys, batch.problems, algorithm, max_evals=max_evals, workers=width)
+            minimize_many(
+                keys, batch.problems, algorithm, max_evals=max_evals, aspiration=aspiration, workers=width
+            )
         )
         stacked = [result] if result.mask.ndim == 2 else [result.run(i) for i in range(len(batch.cells))]
         lanes = [_live_rows(runs) for runs in stacked]
@@ -112,7 +114,15 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[list[list[Solu
 def _host_run(batch: Batch, seed: int, max_evals: int) -> Solutions:
     cell, problem = batch.cells[0], batch.problems
     path = batch.folder and batch.folder / checkpoint_name(cell.name, seed, cell.revision)
-    run = functools.partial(minimize, seed, problem, cell.algorithm, max_evals=max_evals, checkpoint=path)
+    run = functools.partial(
+        minimize,
+        seed,
+        problem,
+        cell.algorithm,
+        max_evals=max_evals,
+        aspiration=cell.instance.aspiration,
+        checkpoint=path,
+    )
     try:
         result: Any = run()
     except RefusedCheckpointError as error:  # until a problem has finished runs it may change

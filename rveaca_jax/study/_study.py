@@ -27,6 +27,7 @@ class Instance:
     Attributes:
         builtin: its name in `rv.problems`, or None for the user's own.
         front: (n, M) the user's reference front, all minimised.
+        aspiration: as `minimize` takes it, or None.
     """
 
     label: str
@@ -35,6 +36,7 @@ class Instance:
     builtin: str | None
     front: np.ndarray | None
     settings: Settings
+    aspiration: Any = None
 
     @property
     def name(self) -> tuple[str, int]:

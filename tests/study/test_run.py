@@ -261,6 +261,22 @@ def test_an_own_problem_is_known_by_its_values(tmp_path, host):
             run(tmp_path, problems=problems, seeds=1, max_evals=40)
 
 
+def test_a_problems_aspiration_aims_its_runs_and_is_one_of_its_settings(tmp_path):
+    def aimed(aspiration):
+        return run(tmp_path, problems=[{"name": "MaF1", "aspiration": aspiration, "label": "aimed"}], seeds=1)
+
+    aimed({"f1": 0.2, "f2": 0.9})
+    alone = rv.minimize(
+        0, rv.problems.get("MaF1", 3), rv.rvea(10), max_evals=200, aspiration={"f1": 0.2, "f2": 0.9}
+    )
+    assert (
+        np.array(stored_solutions(tmp_path)["RVEA", "aimed", 0])[:, -3:].tolist()
+        == alone.f[alone.mask].tolist()
+    )
+    with pytest.raises(ValueError, match=r"aspiration was 0\.2 0\.9 nan, is now 0\.3"):
+        aimed({"f1": 0.3})
+
+
 def test_without_a_front_every_run_is_scored_against_the_growing_pool(user_file, tmp_path):
     first = run(tmp_path, problems=f"{user_file}:hosted", seeds=1, max_evals=40)
     runs = run(tmp_path, problems=f"{user_file}:hosted", seeds=3, max_evals=40)
