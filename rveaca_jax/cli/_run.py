@@ -29,7 +29,7 @@ from rveaca_jax.cli._run_report import heading, score_lines
 from rveaca_jax.cli._run_seeds import save_picture, save_runs, solve_seeds
 from rveaca_jax.cli._score import reference_front
 from rveaca_jax.core import Problem, known_name, preference, whole_number
-from rveaca_jax.files import names_a_file
+from rveaca_jax.files import SOLUTIONS_FILE, names_a_file
 from rveaca_jax.host import load_problem
 from rveaca_jax.kernels import usable_cores
 from rveaca_jax.run import checked_algorithm, starting_values
@@ -90,7 +90,11 @@ def execute(args: argparse.Namespace) -> int:
         jax.config.update("jax_enable_x64", True)
     workers = None if args.workers is None else whole_number("--workers", args.workers, 1)
     plan, remark = _plan(args)
-    initial = (rows := starting_values(args.initial, plan.problem)) and rows.x
+    is_folder = args.initial is not None and os.path.isdir(os.path.expanduser(args.initial))
+    rows = starting_values(
+        os.path.join(args.initial, SOLUTIONS_FILE) if is_folder else args.initial, plan.problem
+    )
+    initial = rows and rows.x
     with RunFolder(args.out, plan, args.overwrite) as folder:
         print(heading(plan) + remark, flush=True)
         # The picture's imports fit into the wait for the compiler.

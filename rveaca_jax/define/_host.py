@@ -56,6 +56,7 @@ class PythonModel(HostModel):
 
     def values(self, x: Any, params: Any, key: Array | None = None) -> tuple[Any, Any, Any]:
         widths = self.n_obj, self.n_constraints, self.n_signed
+        is_narrowed = is_traced((x, params)) and x.dtype == np.float32
 
         def gather(x: Any, arguments: Any) -> tuple[np.ndarray, ...]:
             (params, seed), (f, g, h) = arguments, (np.zeros((len(x), width)) for width in widths)
@@ -63,6 +64,8 @@ class PythonModel(HostModel):
             ids = [next(_ids_outside_runs) for _ in x] if seed is None else -1 - np.arange(len(x))
             for answer in self.answers(self.exact(x), params, ids, key=seed):
                 f[answer.rows], g[answer.rows], h[answer.rows] = answer.f, answer.g, answer.h
+            if is_narrowed:
+                _refuse_if_flat(f)
             return f, g, h
 
         return _from_jax(gather, x, (params, _seed(key) if self.functions.stochastic else None), widths)
@@ -119,6 +122,18 @@ class PythonRepair(SpaceRepair):
         return _from_jax(
             lambda x, params: repair.formulas(self.model.exact(x), params), x, params, repair.widths
         )
+
+
+def _refuse_if_flat(f: np.ndarray) -> None:
+    """Within compiled code there is no ledger, and so no offset to take from large objectives (n, M)."""
+    for i, column in enumerate(f.T):
+        distinct = np.unique(column[(np.abs(column) >= 1e4) & (np.abs(column) < 1e38)])
+        n_given = 1 + np.sum(np.diff(distinct) > 1e-13 * np.abs(distinct[1:]))  # past float64's own noise
+        if n_given >= max(3 * len(np.unique(distinct.astype(np.float32))), len(f) / 2, 4):
+            raise ValueError(
+                f"Objective {i + 1} stays near {distinct[0]:.3g}, where float32 cannot tell its values "
+                "apart; subtract its constant part, turn on jax_enable_x64, or call rv.minimize outside jit."
+            )
 
 
 def _seed(key: Any) -> Any:

@@ -162,6 +162,7 @@ class AskTell:
                 raise ValueError("The run is over; check `done` before asking, and take its result().")
             if self._session.checkpoint.is_due:
                 self._session.save()
+        self._asked = None
         return ids
 
     def _tell_in_order(self, f: Any, g: Any, table: Table | None) -> None:

@@ -23,6 +23,8 @@ class Evaluations:
 
     def __init__(self, session: Session, deadline: float) -> None:
         self._session, self._deadline = session, deadline
+        if session.is_resumed:
+            session.checkpoint.announce(session.job, self.n_evals, session.remark)
 
     @property
     def n_evals(self) -> int:
@@ -64,6 +66,9 @@ class Evaluations:
         else:  # a run that began under AskTell
             f, g, h = (np.asarray(part, float) for part in problem.values(x, jax.random.fold_in(key, ids[0])))
             yield Answer(np.arange(len(x)), f, g, tuple(failure_reasons(np.c_[f, g])), h)
+
+    def save(self) -> None:
+        self._session.save()
 
     def result(self, reason: Status) -> Result:
         return self._session.result(reason)

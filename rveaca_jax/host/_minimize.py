@@ -24,8 +24,6 @@ from rveaca_jax.host._session import Session
 from rveaca_jax.kernels import inside_jit, is_traced
 from rveaca_jax.run import Job, Options, Result, Status, Stepper, is_transformed, make_job, run_job
 
-Engine = Chunks | Evaluations
-
 
 @suggests_options
 def minimize(
@@ -99,20 +97,13 @@ def minimize(
         raise ValueError(f"callback must be a function of a snapshot, not {callback!r:.60}.")
     shows_progress = callable(progress) or flag("progress", progress)
     options = Options.among(locals())
-    is_plain = not (
-        inside_jit() or is_traced((key, problem, algorithm, max_evals, aspiration, initial, tolerance))
-    )
-    job = (
-        None
-        if is_plain and getattr(problem, "host", False)
-        else make_job(key, problem, algorithm, max_evals, options)
-    )
+    is_plain = not (inside_jit() or is_traced([key, problem, algorithm, max_evals, *vars(options).values()]))
+    is_hosted = is_plain and getattr(problem, "host", False)  # then the session makes the job
+    job = None if is_hosted else make_job(key, problem, algorithm, max_evals, options)
     if job and is_transformed(job):
         on_host = {"time_limit": time_limit, "callback": callback, "checkpoint": checkpoint}
-        for option in [
-            *(name for name, value in on_host.items() if value is not None),
-            *["progress"] * shows_progress,
-        ]:
+        on_host["progress"] = shows_progress or None
+        for option in (name for name, value in on_host.items() if value is not None):
             raise ValueError(
                 f"{option} needs Python between generations; leave it out inside jit, vmap or grad."
             )
@@ -124,46 +115,47 @@ def minimize(
             legacy.read_checkpoint(saved, problem, initial, lambda _: job, in_session=False)
         engine: Engine
         if job and saved.ledger is None:
-            chunks = engine = _chunks(job, saved, one_generation=callback is not None)
-            save = lambda: saved.save(job, chunks.run)  # noqa: E731
+            engine = _SavedChunks(job, saved, one_generation=callback is not None)
         else:
             session = Session(key, problem, algorithm, max_evals, options, saved, evaluates=True)
-            if session.is_resumed:
-                saved.announce(session.job, session.ledger.n_evals, session.remark)
-            engine, save = Evaluations(session, deadline), session.save
+            engine = Evaluations(session, deadline)
         saved.forgives = True
         with _progress(progress, int(max_evals)) as report:
-            save_if_due = lambda: saved.is_due and save()  # noqa: E731
-            result = _guarded(
-                engine, save, lambda: _supervise(engine, deadline, callback, save_if_due, report)
-            )
+            result = _guarded(engine, lambda: _supervise(engine, saved, deadline, callback, report))
     if not problem.host:
         warn_if_flat(problem, np.asarray(result.f)[np.asarray(result.mask)], lambda: probe(problem))
     return result
 
 
-def _chunks(job: Job, saved: Checkpoint, one_generation: bool) -> Chunks:
+class _SavedChunks(Chunks):
     """A JAX problem's run, from its checkpoint if that holds one in which anything has worked."""
-    if saved.store is None:
-        return Chunks(job, None, one_generation)
-    if saved.state is None or saved.state.has_only_failed:
-        saved.clear()
-    initial = job.given, job.known and (job.known.x, job.known.f)
-    saved.check_problem(job.problem, initial)
-    description = {"initial": in_words(initial)} | saved.check_job(job)
-    run = saved.state and (saved.state.restore(Stepper(job)) or saved.state.restart(job))
-    saved.begin(description)
-    chunks = Chunks(job, run, one_generation)
-    if run:
-        saved.announce(job, chunks.n_evals)
-    return chunks
+
+    def __init__(self, job: Job, saved: Checkpoint, one_generation: bool) -> None:
+        self._saved, run = saved, None
+        if saved.store is not None:
+            if saved.state is None or saved.state.has_only_failed:
+                saved.clear()
+            initial = job.given, job.known and (job.known.x, job.known.f)
+            saved.check_problem(job.problem, initial)
+            description = {"initial": in_words(initial)} | saved.check_job(job)
+            run = saved.state and (saved.state.restore(Stepper(job)) or saved.state.restart(job))
+            saved.begin(description)
+        super().__init__(job, run, one_generation)
+        if run:
+            saved.announce(job, self.n_evals)
+
+    def save(self) -> None:
+        self._saved.save(self.stepper.job, self.run)
+
+
+Engine = _SavedChunks | Evaluations
 
 
 def _supervise(
     engine: Engine,
+    saved: Checkpoint,
     deadline: float,
     callback: Callable[[Result], Any] | None,
-    save_if_due: Callable[[], Any],
     report: Callable[[int], Any] | None,
 ) -> Status:
     """Move the run on until it ends or is stopped, and say why."""
@@ -175,7 +167,8 @@ def _supervise(
                 reported = n_evals
             if not may_stop:
                 continue
-            save_if_due()
+            if saved.is_due:
+                engine.save()
             if callback and engine.generation > generation:
                 generation = engine.generation
                 if callback(engine.snapshot()) and not engine.done:
@@ -185,7 +178,7 @@ def _supervise(
     return Status.BUDGET_SPENT
 
 
-def _guarded(engine: Engine, save: Callable[[], None], supervise: Callable[[], Status]) -> Result:
+def _guarded(engine: Engine, supervise: Callable[[], Status]) -> Result:
     """However the run ends, it is saved, and its result is returned or goes with the error."""
     try:
         try:
@@ -199,7 +192,7 @@ def _guarded(engine: Engine, save: Callable[[], None], supervise: Callable[[], S
                 stacklevel=4,
             )
         finally:
-            save()
+            engine.save()
     except Exception as error:
         with contextlib.suppress(Exception):  # the first error matters more
             error.result = replace(engine.result(Status.ERROR), state=None)  # type: ignore[attr-defined]

@@ -166,3 +166,16 @@ def test_a_small_budget_on_a_host_problem_gets_the_surrogate_unless_a_run_is_und
         ("RVEA-CA+", {"pop_size": 100}),
     ]
     assert capsys.readouterr().out.count("RVEA-CA-GP is chosen") == 1
+
+
+def test_the_front_so_far_is_explored_while_the_run_goes_on():
+    watcher = """
+    if len(calls) == 15:
+        from rveaca_jax.cli import main
+        assert main(["explore", "out", "--out", "so_far.html"]) == 0
+    if len(calls) == 200:"""
+    Path("watched_beam.py").write_text(OWN.replace("\n    if len(calls) == 20:", watcher))
+    assert main(["run", "watched_beam.py:beam", *SMALL, "--out", "out"]) == 0
+    assert "life" in Path("so_far.html").read_text()
+    log, best = (pd.read_csv(f"out/{name}.csv").set_index("id") for name in ("evaluations", "solutions"))
+    pd.testing.assert_frame_equal(log.loc[best.index, best.columns], best)

@@ -4,6 +4,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,8 +15,6 @@ from rveaca_jax.algorithms import pytree
 from rveaca_jax.host import designs_in
 from tests.run.test_host import ThriftyWalk
 from tests.run.toys import LOWER, UPPER, WALK, WELLS, Simulator, Walk, live, two_wells
-
-pytestmark = pytest.mark.quick
 
 BLIND = rv.problem(None, LOWER, UPPER, n_obj=2)
 LOAD = scipy.stats.norm(7, 1)
@@ -80,6 +79,7 @@ def test_a_limit_that_the_checked_point_does_not_feel_is_noticed_on_resuming():
         solve(walled(furthest - 1e-6), checkpoint="run")
 
 
+@pytest.mark.quick
 def test_a_changed_object_or_file_makes_another_function(monkeypatch):
     problem = on_host(lambda x: two_wells(x, LOAD.mean() * float(Path("template").read_text())))
     Path("template").write_text("1")
@@ -131,6 +131,7 @@ def test_an_earlier_run_of_another_function_gives_only_its_solutions():
     np.testing.assert_array_equal(fine.f, np.transpose(two_wells(fine.x.T, 1.1)))
 
 
+@pytest.mark.quick
 def test_replicates_count_by_their_mean_and_a_row_outside_the_bounds_is_no_solution():
     x = [[0, 0]] * 3 + [[3, 0], [0.123, 0]]
     f = [[1, 5], [1, 1], [1, 6], [0, 0], [2, 3]]
@@ -139,6 +140,16 @@ def test_replicates_count_by_their_mean_and_a_row_outside_the_bounds_is_no_solut
     assert run.to_frame()[["id", "x1", "f2"]].values.tolist() == [[i - 5, x[i][0], f[i][1]] for i in range(5)]
 
 
+def test_a_pure_run_refuses_a_host_objective_that_float32_would_flatten():
+    def raised(by):
+        return on_host(lambda x: np.add(two_wells(x), [by, 0]))
+
+    assert rv.result(rv.step(rv.init(0, raised(1e4), WALK, max_evals=60))).n_evals == 12
+    with pytest.raises((ValueError, jax.errors.JaxRuntimeError), match=r"Objective 1 stays near 1\.7e\+09"):
+        rv.result(rv.step(rv.init(0, raised(1.7e9), WALK, max_evals=60))).f.block_until_ready()
+
+
+@pytest.mark.quick
 def test_a_checkpoint_is_read_while_its_run_goes_on():
     def look(snapshot):
         with ThreadPoolExecutor(1) as thread:
@@ -152,6 +163,7 @@ def test_a_checkpoint_is_read_while_its_run_goes_on():
     assert solve(simulator.problem, checkpoint="run", callback=look).n_evals == 24
 
 
+@pytest.mark.quick
 def test_a_damaged_checkpoint_gives_back_what_is_whole():
     whole = solve(Simulator().problem, checkpoint="run").evaluations
     data = bytearray(Path("run").read_bytes())
@@ -288,6 +300,7 @@ class Lab:
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.quick
 def test_nothing_that_was_acknowledged_is_lost(seed, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     monkeypatch.setattr(
