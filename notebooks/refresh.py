@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -30,6 +31,11 @@ def executed(path: Path, *, quick: bool) -> nbformat.NotebookNode:
         kernels = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **sockets)
         client = NotebookClient(notebook, kernels, record_timing=False, startup_timeout=300)
         client.execute(cwd=folder, env=env | ({"RVEACA_QUICK": "1"} if quick else {}), cleanup_kc=True)
+    for cell in notebook.cells:  # whether a compilation is long enough to be announced depends on the machine
+        for output in [out for out in cell.get("outputs", []) if out.get("name") == "stderr"]:
+            output.text = re.sub(r"(?m)^rveaca_jax: compiling .*\n?", "", output.text)
+            if not output.text:
+                cell.outputs.remove(output)
     notebook.metadata = nbformat.from_dict(METADATA)
     return notebook
 

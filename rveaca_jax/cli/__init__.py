@@ -17,7 +17,6 @@ from typing import Any, NoReturn
 import jax
 
 from rveaca_jax.core import EvaluationError, known_name
-from rveaca_jax.kernels import enable_compilation_cache
 
 __all__ = ["main"]
 
@@ -52,7 +51,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
         args = _parser(words).parse_args(words)
-        _cache_compiled_programs()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return int(args.execute(args))
@@ -96,11 +94,6 @@ def _collect_garbage_rarely() -> None:
     gc.freeze()
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-
-
-def _cache_compiled_programs() -> None:
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        enable_compilation_cache()
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

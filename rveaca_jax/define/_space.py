@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -51,7 +52,7 @@ def make_space(
     fields |= {"integer": kinds.whole, "categorical": kinds.unordered} if kinds.whole.any() else {}
     fields |= {"log_scale": kinds.log_scale} if kinds.log_scale.any() else {}
     fields |= {"step": kinds.step.astype(float_dtype())} if kinds.step.any() else {}
-    fields = {name: jnp.asarray(value) for name, value in fields.items()}
+    fields = {name: jax.device_put(value) for name, value in fields.items()}
     return Space(**fields, permutation=kinds.permutation), grid
 
 

@@ -20,7 +20,7 @@ from rveaca_jax.indicators._inputs import (
     namespace,
     padded,
 )
-from rveaca_jax.kernels import count, larger, marked_rows, order_key, total
+from rveaca_jax.kernels import compiled, count, larger, marked_rows, order_key, total
 
 # Reference points that stay in the cache while every row of f passes. A power of two would be twice as slow,
 # since all its columns would compete for the same cache lines.
@@ -177,7 +177,7 @@ def _lengths(gaps: Values, plus: bool, xp: Any) -> Values:
     return lengths(xp.maximum(gaps, 0) if plus else gaps, xp)
 
 
-@functools.partial(jax.jit, static_argnames="plus")
+@functools.partial(compiled, static_argnames=["plus"])
 def _nearest(f: Array, n_live: Array, columns: Array, plus: bool) -> Array:
     """For each of the `columns` (M, k), the first nearest among the first `n_live` rows of `f`.
 

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from rveaca_jax.indicators._inputs import ROWS_AT_ONCE
-from rveaca_jax.kernels import get, put, safe_divisor, total
+from rveaca_jax.kernels import compiled, get, put, safe_divisor, total
 
 LATTICE_SIZE = 2039  # prime
 LEAST_REPLICATES = 32
@@ -85,7 +85,7 @@ def _regression(means: Array, n: Array) -> tuple[Array, Array]:
     return value, jnp.sqrt(variance) / safe_divisor(value)
 
 
-@jax.jit
+@compiled
 def _estimate(sides: Array, shifts: Array, tolerance: Array) -> tuple[Array, Array]:
     shares, log_sum = _shares(sides)
 

@@ -1,6 +1,8 @@
 """`jax.jit` with the compiler options that suit long loops of small operations, and a longer memory."""
 
+import dataclasses
 import functools
+import inspect
 import os
 import threading
 import weakref
@@ -51,6 +53,10 @@ class Compiled(Generic[Parameters, Returned]):
     ) -> None:
         functools.update_wrapper(self, function)
         self._function, self._static, self._donates_first = function, tuple(static_argnames), donates_first
+        parameters = inspect.signature(function).parameters.values()
+        self._static_places = [
+            i for i, p in enumerate(parameters) if p.name in self._static and p.kind < p.VAR_POSITIONAL
+        ]
         self._plain = jax.jit(function, static_argnames=self._static)
         self._tuned = functools.cache(
             lambda: jax.jit(function, static_argnames=self._static, compiler_options=_accepted_options())
@@ -59,27 +65,36 @@ class Compiled(Generic[Parameters, Returned]):
     def __call__(self, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
         if inside_jit():
             return self._plain(*args, **kwargs)
-        if not (self._static or kwargs or needs_jit(args)):
-            return self.program(*args)(*args)
-        with _cpu_form():
-            return (self._plain if is_differentiated((args, kwargs)) else self._tuned())(*args, **kwargs)
+        if needs_jit((args, kwargs)):
+            with _cpu_form():
+                return (self._plain if is_differentiated((args, kwargs)) else self._tuned())(*args, **kwargs)
+        if self._static:
+            at = self._static_places
+            args = tuple(_Static(value) if i in at else value for i, value in enumerate(args))  # type: ignore[assignment]
+            kwargs = {name: _Static(v) if name in self._static else v for name, v in kwargs.items()}  # type: ignore[assignment]
+        return self.program(*args, **kwargs)(args, kwargs)
 
-    def program(self, *arguments: Any) -> Program:
+    def program(self, *args: Any, **kwargs: Any) -> Program:
         """The program for such arguments, whose leaves may be shapes. It may still be compiling."""
-        leaves, structure = jax.tree.flatten(arguments)
+        leaves, structure = jax.tree.flatten((args, kwargs))
         shapes, foreign = list(map(shape_of, leaves)), list[Any]()
         types = tuple([(leaf.shape, str(leaf.dtype), leaf.weak_type) for leaf in shapes])
         key = identity((self._function, structure, form.value), foreign), types
         programs = _programs_under_settings.eval_shape().programs
         with _LOCK:
             if (program := programs.pop(key, None)) is None:
-                donated = range(len(jax.tree.leaves(arguments[0])) if self._donates_first else 0)
+                donated = range(len(jax.tree.leaves(args[0])) if self._donates_first else 0)
                 entry = (
                     None if foreign or jax.config.values["jax_default_device"] else _store.entry(repr(key))
                 )
                 with _cpu_form():
                     program = find_program(
-                        self._function, structure, shapes, donated, _accepted_options, entry
+                        _caller(self._function),
+                        structure,
+                        shapes,
+                        donated,
+                        _accepted_options,
+                        entry,
                     )
                 program.owners = [
                     weakref.ref(o, lambda _: programs.pop(key, None)) for o in foreign if o is not None
@@ -94,6 +109,12 @@ compiled = Compiled
 
 
 @jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _Static:
+    value: Any
+
+
+@jax.tree_util.register_static
 class _Programs:
     def __init__(self) -> None:
         self.programs: dict[Hashable, Program] = {}
@@ -101,6 +122,17 @@ class _Programs:
 
 # JAX traces this anew when a setting changes that bears on tracing, and after `jax.clear_caches`.
 _programs_under_settings = jax.jit(lambda: _Programs())
+
+
+def _caller(function: Callable[..., Any]) -> Callable[..., Any]:
+    def plain(argument: Any) -> Any:
+        return argument.value if isinstance(argument, _Static) else argument
+
+    @functools.wraps(function)
+    def call(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        return function(*map(plain, args), **{name: plain(value) for name, value in kwargs.items()})
+
+    return call
 
 
 def needs_jit(arguments: Any) -> bool:

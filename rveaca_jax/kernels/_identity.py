@@ -80,7 +80,7 @@ def _is_fixed(value: Any) -> bool:
     if module.partition(".")[0] not in _FIXED_BY_VERSIONS or "<locals>" in name:
         return False
     found = functools.reduce(lambda at, part: getattr(at, part, None), name.split("."), sys.modules[module])
-    return getattr(found, "__wrapped__", found) is getattr(value, "__wrapped__", value)
+    return found is value or getattr(found, "__wrapped__", None) is value
 
 
 class _Held:

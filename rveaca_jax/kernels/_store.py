@@ -21,7 +21,8 @@ LIMIT_BYTES = 2**30
 _VARIABLE = "RVEACA_CACHE"
 _OFF = ("0", "off", "false", "no")
 _OUR_FILES = re.compile(r"[0-9a-f]{40}\.rveaca-program(\.\w+)?")
-_SETTINGS_THAT_DO_NOT_COMPILE = re.compile(r"cache|_log|logging|no_tracing|num_cpu_devices|traceback|transfer_guard")
+# Those of JAX that leave an executable as it is.
+_IDLE_SETTINGS = re.compile(r"cache|_log|logging|no_tracing|num_cpu_devices|traceback|transfer_guard")
 
 _chosen: Path | None = None
 
@@ -69,7 +70,7 @@ def entry(description: str) -> Path | None:
         folder = _folder()
     except OSError:
         return None
-    settings = {k: v for k, v in jax.config.values.items() if not _SETTINGS_THAT_DO_NOT_COMPILE.search(k)}
+    settings = {k: v for k, v in jax.config.values.items() if not _IDLE_SETTINGS.search(k)}
     whole = description, _machine(), sorted(settings.items()), os.environ.get("XLA_FLAGS")
     return folder and folder / f"{hashlib.sha256(repr(whole).encode()).hexdigest()[:40]}.rveaca-program"
 

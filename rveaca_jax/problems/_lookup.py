@@ -2,7 +2,7 @@
 
 import functools
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -64,7 +64,7 @@ def get(name: str, n_obj: int | None = None, n_var: int | None = None) -> Proble
     benchmark = BENCHMARKS[name]
     n_obj = benchmark.checked_n_obj(name, n_obj)
     n_var = benchmark.checked_n_var(name, n_obj, n_var)
-    lower, upper = (jnp.asarray(np.full(n_var, b, float_dtype())) for b in benchmark.bounds(n_obj, n_var))
+    lower, upper = (jax.device_put(np.full(n_var, b, float_dtype())) for b in benchmark.bounds(n_obj, n_var))
     return Problem(
         Space(lower, upper),
         BenchmarkModel(benchmark.objectives, benchmark.constraints, n_obj),

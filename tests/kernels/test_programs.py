@@ -1,5 +1,6 @@
 """What is compiled when, and the folder that keeps it."""
 
+import functools
 import gc
 import logging
 import os
@@ -71,7 +72,8 @@ def test_an_edit_compiles_only_the_users_functions(compilations):
     assert compilations == ["evaluate_points"]
     assert result.x.shape == (8, 6)
     assert (np.asarray(result.x)[:, 2] == 0.5).all()
-    np.testing.assert_allclose(np.diff(result.f)[:, 0], -5, atol=0.1)
+    np.testing.assert_allclose(result.f[:, 1], result.x[:, 0] - result.x[:, 1] - 5, atol=1e-5)
+    assert np.median(result.x[:, 1]) < 0.5  # 2 if the sign were lost
     assert list(result.to_frame().columns[-2:]) == ["cost", "gain"]
 
 
@@ -104,7 +106,7 @@ names = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, _, fun_name="", **more: names.append(fun_name) if "mlir" in event else None)
 problem = rv.problem(lambda x: (x[0], 1 - x[0] + x[1]), [0, 0], [1, 1], n_obj=2, host=True)
-for algorithm in rv.rvea(8), rv.rvea_ca_gp(8, capacity=32, batch_size=4):
+for algorithm in rv.rvea(8), rv.rvea_ca_gp(8, capacity=64, batch_size=4):
     print(rv.minimize(0, problem, algorithm, max_evals=16).f.tolist())
 print([name for name in names if "cholesky" not in name])
 """
@@ -171,7 +173,7 @@ def test_a_users_own_part_is_never_kept(folder):
         return (first + second) / 2
 
     assert _compile.compiled(rv.algorithms.Algorithm.for_objectives)(rv.rvea_ca(8, variation=variation), 2)
-    assert _compile.compiled(lambda x: x + 1)(1) == 2
+    assert _compile.compiled(functools.wraps(rv.Space.snap)(lambda x: x + 1))(1) == 2
     assert not list(folder.glob("*"))
 
 
