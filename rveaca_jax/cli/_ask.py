@@ -6,6 +6,7 @@
 The first call makes the lab's folder, which remembers the options. Fill the sheet in and give it to
 rveaca tell. Rows that have not been told come first on the next sheet, so asking twice wastes nothing.
 --aspiration may change from sheet to sheet; given alone, it lifts the last.
+For a noisy problem, each call also writes estimates.csv: the front without its luck, with standard errors.
 """
 
 import argparse

@@ -30,14 +30,16 @@ from rveaca_jax.host import legacy
 from rveaca_jax.host._checkpoint import Checkpoint
 from rveaca_jax.host._folder import checkpoint_in, file_of, load_problem, seen_from, settings_bytes
 from rveaca_jax.host._ledger import ASKED, Heading, Ledger, change_of
+from rveaca_jax.host._search import estimates
 from rveaca_jax.host._session import Session
 from rveaca_jax.host._sheets import Receipt
 from rveaca_jax.host._store import DamagedRecordError, is_store
-from rveaca_jax.run import Options, with_computed_constraints
+from rveaca_jax.run import Options, designs_of, with_computed_constraints
 
 LAB_FORMAT = 2
 TOLD_FOLDER = "told"
-_OWN_FILES = (SOLUTIONS_FILE, EVALUATIONS_FILE, SETTINGS_FILE)
+ESTIMATES_FILE = "estimates.csv"
+_OWN_FILES = (SOLUTIONS_FILE, EVALUATIONS_FILE, SETTINGS_FILE, ESTIMATES_FILE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -153,7 +155,7 @@ class Lab:
         self._check_replaceable(sheet)
         ids = self._session.ask(self.plan.count, rounds=True)
         self._session.save()
-        self._save_tables()
+        self._save_tables(with_estimates=self.problem.noisy and self.ledger.done().sum() > 1)
         if len(ids):
             columns = tables.sheet(self.ledger, ids, not self.problem.computes_constraints)
             rows = [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
@@ -216,9 +218,16 @@ class Lab:
         data = settings_bytes(sources[0], self.problem, self.algorithm, max_evals=plan.max_evals, lab=stored)
         _write_if_changed(self.folder / SETTINGS_FILE, data)
 
-    def _save_tables(self) -> None:
+    def _save_tables(self, with_estimates: bool = False) -> None:
         solutions = tables.table([self.ledger], [tables.solution_rows(self.ledger)], by_means=True)
         files = tables.evaluation_files([self.ledger]) | described_table(SOLUTIONS_FILE, *solutions)
+        if with_estimates:  # the means flatter the luckiest; these take the algorithm, which `tell` is spared
+            session, has_models = self._session, self.algorithm.has_models
+            result = (
+                estimates(session.job, self.ledger) if has_models else session.result(lists_evaluations=False)
+            )
+            designs = designs_of(result, with_ids=True)
+            files |= described_table(ESTIMATES_FILE, designs.columns, designs.roles)
         for name, data in files.items():
             try:
                 _write_if_changed(self.folder / name, data)

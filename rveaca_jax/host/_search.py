@@ -129,60 +129,11 @@ class Search:
             info = {name: v.shifted(at.offset) if hasattr(v, "shifted") else v for name, v in info.items()}
             info["offset"] = at.offset
         kept = {name: getattr(found, name) for name in ("status_code", "history", "state")}
-        result = replace(self._solutions(found, at.offset), info=info, **kept)
+        result = replace(_solutions(self._job, self._ledger, found, at.offset), info=info, **kept)
         if lists_evaluations or self._job.log_size:
             log = evaluations(ledger, found.algorithm, self._job.log_size)
             result = replace(result, evaluations=replace(log, status_code=found.status_code))
         return result
-
-    def _solutions(self, found: Result, offset: np.ndarray) -> Result:
-        """The algorithm's choice as rows of the ledger: in float64, within the bounds, and by their means."""
-        ledger, problem, n = self._ledger, self._job.problem, len(found.mask)
-        live = np.flatnonzero(found.mask)
-        x = exact_points(problem, np.asarray(found.x)[live])
-        g = np.full((n, problem.n_constraints), np.nan) if found.g is None else found.g
-        values = np.concatenate([np.asarray(found.f) + offset, g], axis=1, dtype=float)[live]
-        done, groups, means = np.flatnonzero(ledger.done()), ledger.groups(), ledger.means()
-        first_done = np.full(len(ledger) + 1, -1)
-        first_done[groups[done[::-1]]] = done[::-1]
-        places = ledger.places()
-        rows = first_done[[places.get(key, -1) for key in ledger.keys(x)]]
-        if found.f_error is not None:
-            inside = (rows < 0) | ~ledger.outside[rows]
-            rows, live, x, values = rows[inside], live[inside], x[inside], values[inside]
-        elif ledger.outside[done].any() or np.any(means[done] != ledger.values[done]):
-            rows = rows[(rows >= 0) & ~ledger.outside[rows]]
-            rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
-            if self._job.algorithm.learns_from_all_points or not len(rows):  # it has chosen by lucky values
-                rows = ledger.front()
-                rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), n)).round().astype(int)]
-            live = np.arange(len(rows))
-        if not len(rows):
-            return replace(as_result(ledger, found.algorithm, rows, n_rows=n), f_error=found.f_error)
-        order = np.where(np.arange(n) < len(rows), np.arange(n), 0)
-        is_lost, mask = rows[order] < 0, np.arange(n) < len(rows)  # a row that the ledger has forgotten
-        shown, errors = means[rows[order]], None
-        if found.f_error is not None:  # the ledger's means include the luck by which the rows were chosen
-            errors = np.asarray(found.f_error, float)[live][order]
-            is_exact = np.isnan(values[order]) | (shown.astype(found.f.dtype) == values[order])
-            shown = np.where(is_exact, shown, values[order])
-        result = replace(
-            as_result(ledger, found.algorithm, rows[order][~is_lost], shown[~is_lost]), f_error=errors
-        )
-        if not is_lost.any():
-            return replace(result, mask=mask)  # type: ignore[arg-type]
-        whole = {
-            "x": x,
-            "f": values[:, : problem.n_obj],
-            "violation": np.asarray(found.violation, float)[live],
-        }
-        whole |= {"ids": np.full(len(x), -1)} | (
-            {"g": values[:, problem.n_obj :]} if result.constrained else {}
-        )
-        for name, column in whole.items():
-            whole[name] = column[order]
-            whole[name][~is_lost] = getattr(result, name)
-        return replace(result, mask=mask, **whole)  # type: ignore[arg-type]
 
     def _stepper(self, offset: np.ndarray) -> Stepper:
         """The ledger is the log. The offset is taken from the starting rows, and given back to `record`."""
@@ -254,6 +205,65 @@ def suggestions(job: Job, ledger: Ledger, n: int) -> np.ndarray:
     points = job.algorithm.suggest(checked_key(int(seed)), searched.problem, evaluated, pending, n, **aim)  # type: ignore[attr-defined]
     points = np.asarray(points, problem.lower.dtype)
     return new_points(job, ledger, points, len(points)) if len(points) else ledger.x[:0]
+
+
+def estimates(job: Job, ledger: Ledger) -> Result:
+    """The front by the models of an algorithm that can fit them afresh, without going through its batches."""
+    problem = job.problem
+    offset = fitting_offset(problem, ledger.values[ledger.done(), : problem.n_obj], np.zeros(problem.n_obj))
+    evaluated = _population(job, ledger, ledger.settled, offset)
+    rows, errors = jax.device_get(job.algorithm.estimates_from(job.key, problem, evaluated))  # type: ignore[attr-defined]
+    found = as_result(ledger, job.algorithm.name, ledger.id[:0])
+    values = {"f": problem.labels.minimised(rows.f), "g": rows.g, "violation": rows.violation}
+    return _solutions(job, ledger, replace(found, x=rows.x, mask=rows.mask, f_error=errors, **values), offset)
+
+
+def _solutions(job: Job, ledger: Ledger, found: Result, offset: np.ndarray) -> Result:
+    """The algorithm's choice as rows of the ledger: in float64, within the bounds, and by their means."""
+    problem, n = job.problem, len(found.mask)
+    live = np.flatnonzero(found.mask)
+    x = exact_points(problem, np.asarray(found.x)[live])
+    g = np.full((n, problem.n_constraints), np.nan) if found.g is None else found.g
+    values = np.concatenate([np.asarray(found.f) + offset, g], axis=1, dtype=float)[live]
+    done, groups, means = np.flatnonzero(ledger.done()), ledger.groups(), ledger.means()
+    first_done = np.full(len(ledger) + 1, -1)
+    first_done[groups[done[::-1]]] = done[::-1]
+    places = ledger.places()
+    rows = first_done[[places.get(key, -1) for key in ledger.keys(x)]]
+    if found.f_error is not None:
+        inside = (rows < 0) | ~ledger.outside[rows]
+        rows, live, x, values = rows[inside], live[inside], x[inside], values[inside]
+    elif ledger.outside[done].any() or np.any(means[done] != ledger.values[done]):
+        rows = rows[(rows >= 0) & ~ledger.outside[rows]]
+        rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
+        if job.algorithm.learns_from_all_points or not len(rows):  # it has chosen by lucky values
+            rows = ledger.front()
+            rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), n)).round().astype(int)]
+        live = np.arange(len(rows))
+    if not len(rows):
+        return replace(as_result(ledger, found.algorithm, rows, n_rows=n), f_error=found.f_error)
+    order = np.where(np.arange(n) < len(rows), np.arange(n), 0)
+    is_lost, mask = rows[order] < 0, np.arange(n) < len(rows)  # a row that the ledger has forgotten
+    shown, errors = means[rows[order]], None
+    if found.f_error is not None:  # the ledger's means include the luck by which the rows were chosen
+        errors = np.asarray(found.f_error, float)[live][order]
+        is_exact = np.isnan(values[order]) | (shown.astype(found.f.dtype) == values[order])
+        shown = np.where(is_exact, shown, values[order])
+    result = replace(
+        as_result(ledger, found.algorithm, rows[order][~is_lost], shown[~is_lost]), f_error=errors
+    )
+    if not is_lost.any():
+        return replace(result, mask=mask)  # type: ignore[arg-type]
+    whole = {
+        "x": x,
+        "f": values[:, : problem.n_obj],
+        "violation": np.asarray(found.violation, float)[live],
+    }
+    whole |= {"ids": np.full(len(x), -1)} | ({"g": values[:, problem.n_obj :]} if result.constrained else {})
+    for name, column in whole.items():
+        whole[name] = column[order]
+        whole[name][~is_lost] = getattr(result, name)
+    return replace(result, mask=mask, **whole)  # type: ignore[arg-type]
 
 
 def _aspiration(job: Job, offset: np.ndarray) -> np.ndarray | None:

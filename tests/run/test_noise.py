@@ -4,9 +4,11 @@ import concurrent.futures
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import rveaca_jax as rv
+from rveaca_jax.cli import main
 from tests.run.toys import LOWER, UPPER, WELLS, Walk, WalkInTurn, live, two_wells
 
 WALK, BUDGET = Walk(20), 4000
@@ -85,3 +87,51 @@ def test_each_row_gets_its_own_key_and_none_is_made_up():
     assert len(np.unique(f)) == 6
     with pytest.raises(ValueError, match="pass a key"):
         SHAKY.evaluate(np.zeros((3, 2)))
+
+
+LAB = """
+import rveaca_jax as rv
+problem = rv.problem(
+    None, 0, 100, variable_names=["a", "b", "c"], objective_names=["cost", "taste"], maximize=[1], step=5,
+    input_equalities=lambda x: x.sum() - 100, constraints=lambda x: 10 - x[1], noisy=True,
+)
+"""
+
+
+def test_a_lab_keeps_its_formulas_follows_an_aspiration_and_estimates(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "blend.py").write_text(LAB)
+    generator = np.random.default_rng(0)
+
+    def truth(rows):
+        return np.c_[(rows.a + rows.c / 2) ** 2 / 100, rows.a]
+
+    assert (
+        main(
+            [
+                "ask",
+                "blend.py:problem",
+                "--out",
+                "lab",
+                "--count",
+                "10",
+                "--aspiration",
+                "cost=25",
+                "taste=45",
+            ]
+        )
+        == 0
+    )
+    for _ in range(3):
+        sheet = pd.read_csv("lab/todo.csv")
+        assert (sheet.a + sheet.b + sheet.c == 100).all() and (sheet.b >= 10).all() and "g1" not in sheet
+        sheet[["cost", "taste"]] = truth(sheet) + generator.normal(0, 2, (len(sheet), 2))
+        sheet.to_csv("lab/todo.csv", index=False)
+        assert main(["tell", "lab", "lab/todo.csv"]) == main(["ask", "lab"]) == 0
+    front = pd.read_csv("lab/estimates.csv")
+    errors, stated = (
+        front[["cost", "taste"]] - truth(front),
+        front[["cost_stderr", "taste_stderr"]].to_numpy(),
+    )
+    assert np.abs(errors / stated).max(axis=None) < 4 and stated.mean() < 2
+    assert ((front.a - 47).abs() < 5).any()

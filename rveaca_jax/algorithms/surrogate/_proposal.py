@@ -12,9 +12,10 @@ from rveaca_jax.algorithms.surrogate._batch_choice import chosen
 from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
 from rveaca_jax.algorithms.surrogate._gaussian_process import BLOCK, first_settings, fitted, posterior
 from rveaca_jax.algorithms.surrogate._model_search import outlook_and_parents, searched
-from rveaca_jax.algorithms.surrogate._surrogate import training_of
+from rveaca_jax.algorithms.surrogate._surrogate import estimates_of, training_of
 from rveaca_jax.core import Context, Population, Space
 from rveaca_jax.kernels import compiled, split_key, uniform
+from rveaca_jax.operators import distinct, least_violating, non_dominated
 
 FULL_FIT = 40
 """The steps that a fit takes from the first settings."""
@@ -76,11 +77,7 @@ def suggested(
     if len(points) < n_spread or n_spread == n:
         return points
 
-    evaluated = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), _blank(rows, capacity))
-    for first in range(0, n_rows, capacity):
-        block = jax.tree.map(lambda leaf, first=first: _padded(leaf[first:][:capacity], capacity), rows)
-        evaluated = _taken_in(evaluated, block, context.space, np.arange(capacity) < n_rows - first)
-    settings = _fitted_afresh(next(keys), evaluated, context)
+    evaluated, settings = _learn(next(keys), context, rows, capacity)
     while len(points) < n:
         waiting = np.concatenate([pending, points])
         room = BLOCK
@@ -96,6 +93,27 @@ def suggested(
     return points[:n]
 
 
+def estimate(key: Array, context: Context, rows: Population, capacity: int) -> tuple[Population, Array]:
+    """`front_by_models` for any number of rows, by the programs that `suggested` fits with."""
+    return _front_by_models(*_learn(key, context, rows, capacity), context.space)
+
+
+def front_by_models(evaluated: Evaluated, settings: Array, space: Space) -> tuple[Population, Array]:
+    """The rows by the objectives that the models expect, masked to their front, and the standard errors."""
+    data, units = training_of(evaluated.rows, evaluated.n_rows, space)
+    rows, errors = estimates_of(evaluated.rows, posterior(settings, data, len(evaluated.rows.x)), data, units)
+    return replace(rows, mask=distinct(rows.x, non_dominated(rows.f, least_violating(rows)))), errors
+
+
+def _learn(key: Array, context: Context, rows: Population, capacity: int) -> tuple[Evaluated, Array]:
+    n_rows = len(rows.x)
+    evaluated = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), _blank(rows, capacity))
+    for first in range(0, n_rows, capacity):
+        block = jax.tree.map(lambda leaf, first=first: _padded(leaf[first:][:capacity], capacity), rows)
+        evaluated = _taken_in(evaluated, block, context.space, np.arange(capacity) < n_rows - first)
+    return evaluated, _fitted_afresh(key, evaluated, context)
+
+
 def _blank(rows: Population, capacity: int) -> Any:
     return jax.eval_shape(lambda: Evaluated.nothing(rows, capacity))
 
@@ -104,6 +122,7 @@ def _padded(rows: np.ndarray, size: int) -> np.ndarray:
     return np.pad(rows, [(0, size - len(rows))] + [(0, 0)] * (rows.ndim - 1))
 
 
+_front_by_models = compiled(front_by_models)
 _taken_in: Any = compiled(Evaluated.with_rows)
 
 

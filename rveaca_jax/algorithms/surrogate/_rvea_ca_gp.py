@@ -12,8 +12,16 @@ from jax.typing import ArrayLike
 from rveaca_jax.algorithms._settings import checked_pop_size
 from rveaca_jax.algorithms.surrogate._evaluated import Evaluated, Seen, new_points
 from rveaca_jax.algorithms.surrogate._gaussian_process import BLOCK, posterior
-from rveaca_jax.algorithms.surrogate._proposal import FULL_FIT, proposal, refitted, suggested, unfitted
-from rveaca_jax.algorithms.surrogate._surrogate import estimates_of, left_out_r2, surrogate_of, training_of
+from rveaca_jax.algorithms.surrogate._proposal import (
+    FULL_FIT,
+    estimate,
+    front_by_models,
+    proposal,
+    refitted,
+    suggested,
+    unfitted,
+)
+from rveaca_jax.algorithms.surrogate._surrogate import left_out_r2, surrogate_of, training_of
 from rveaca_jax.core import (
     MAX_POP_SIZE,
     Algorithm,
@@ -25,7 +33,6 @@ from rveaca_jax.core import (
     static,
     whole_number,
 )
-from rveaca_jax.operators import distinct, least_violating, non_dominated
 
 MAX_VARIABLES = 100
 MAX_OUTPUTS = 100
@@ -106,11 +113,13 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
         return replace(state, evaluated=state.evaluated.with_rows(offspring, context.space))
 
     def estimates(self, state: RveaCaGpState) -> tuple[Population, Array]:
-        data, units = training_of(state.evaluated.rows, state.evaluated.n_rows, state.space)
-        model = posterior(state.settings, data, self.capacity)
-        rows, errors = estimates_of(state.evaluated.rows, model, data, units)
-        front = distinct(rows.x, non_dominated(rows.f, least_violating(rows)))
-        return replace(rows, mask=front), jnp.where(state.is_fitted, errors, jnp.nan)
+        front, errors = front_by_models(state.evaluated, state.settings, state.space)
+        return front, jnp.where(state.is_fitted, errors, jnp.nan)
+
+    def estimates_from(self, key: Array, problem: Problem, evaluated: Population) -> tuple[Population, Array]:
+        """`estimates` without a state, from evaluations as `suggest` takes them."""
+        context = replace(Context.of(problem, 0, 1), maximize=(), repair=None, params=None)
+        return estimate(key, context, replace(evaluated, h=None), self.capacity)
 
     def info(self, state: RveaCaGpState) -> dict[str, Any]:
         data, units = training_of(state.evaluated.rows, state.evaluated.n_rows, state.space)
