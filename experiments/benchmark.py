@@ -2,32 +2,32 @@
 
     python experiments/benchmark.py [SECTION ...] [--out experiments/results/benchmark.json]
 
-Sections: peers, baseline, ways, lanes, device, stages, rivals, cores, start, scaling. Every measurement is a
-fresh process without a compilation cache, pinned to one core (two for `cores` and `start`), so Linux is
-needed. Run it on an idle machine and trust the ratios. `device` runs on whatever JAX finds, a GPU or TPU too.
-`baseline` needs --baseline, the folder of another checkout of this library.
+Sections: first, edits, peers, ways, devices, lanes, device, stages, rivals, cores, scaling. Every measurement
+is a fresh process pinned to one core (two for `first`, `devices` and `cores`), so Linux is needed. It begins
+with no stored programs. Run it on an idle machine and trust the ratios. `device` runs on whatever JAX finds,
+a GPU or TPU too. With --baseline, `first`, `edits` and `peers` measure another checkout of this library too.
 """
 
 import argparse
-import functools
 import importlib.util
 import json
 import os
 import platform
+import resource
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
+from timing.waiting import PEER
 
 import rveaca_jax as rv
 
-PAPER = {5: (210, 50_190), 10: (230, 100_050), 20: (230, 200_100)}
-REPEATS = {5: 3, 10: 1, 20: 1}
+PAPER = {5: (210, 50_190), 10: (230, 100_050), 15: (240, 150_000), 20: (230, 200_100)}
+REPEATS = {5: 3, 10: 1, 15: 1, 20: 1}
 CORES = sorted(os.sched_getaffinity(0))
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
 SHORT = {"max_evals": 13 * PAPER[5][0]}  # twelve generations
@@ -38,7 +38,7 @@ def in_process(arguments, cores=1, environment=None):
     """The lines that a fresh Python process on the first few cores prints, as they come."""
     with subprocess.Popen(
         ["taskset", "--cpu-list", ",".join(map(str, CORES[:cores])), sys.executable, *arguments],
-        env=ENVIRONMENT | (environment or {}),
+        env=ENVIRONMENT | {"RVEACA_CACHE": "off"} | (environment or {}),
         cwd=Path(__file__).parent,
         stdout=subprocess.PIPE,
         text=True,
@@ -48,30 +48,79 @@ def in_process(arguments, cores=1, environment=None):
         raise subprocess.CalledProcessError(process.returncode, arguments)
 
 
-def measure(kind, n_obj, cores=1, environment=None, **settings):
-    pop_size, max_evals = PAPER[n_obj]
-    settings = {"n_obj": n_obj, "pop_size": pop_size, "max_evals": max_evals} | settings
+def measure(kind, n_obj=None, cores=1, environment=None, **settings):
+    if n_obj is not None:
+        settings = (
+            dict(zip(("n_obj", "pop_size", "max_evals"), (n_obj, *PAPER[n_obj]), strict=True)) | settings
+        )
     kind = kind if "." in kind else f"libraries.{kind}"
     found = json.loads(list(in_process(["-m", "timing", kind, json.dumps(settings)], cores, environment))[-1])
     return found if isinstance(found, list) else settings | found
 
 
-def beside_pymoo(n_obj, contenders):
+def side_by_side(run, baseline):
+    """`run({})`, with the baseline's figures under "old". They share the core, so drift treats both alike."""
+    if baseline is None:
+        return run({})
+    with ThreadPoolExecutor(2) as pool:
+        new, old = pool.map(run, [{}, {"PYTHONPATH": str(baseline.resolve())}])
+    return new | {"old": old}
+
+
+def first(baseline):
+    """The first call ever by the clock, on two cores; then the same script's CPU seconds on one."""
+
+    def starts(program, checkout=None):
+        with tempfile.TemporaryDirectory() as folder:
+            script = ["-m", "timing.waiting", program]
+            environment = {"RVEACA_CACHE": folder} | (
+                {"PYTHONPATH": str(checkout.resolve())} if checkout else {}
+            )
+            (seconds,) = in_process(script, 2, environment)
+            if checkout:  # it kept nothing
+                return {"first": float(seconds)}
+            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            list(in_process(script, 1, environment))
+            return {
+                "first": float(seconds),
+                "script": sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before,
+            }
+
+    old = {name: {"old": starts(name, baseline)} if baseline else {} for name in OURS}
+    return [{"program": name} | starts(name) | old.get(name, {}) for name in (*OURS, PEER)]
+
+
+def edits(baseline):
+    def ours(name):
+        return side_by_side(
+            lambda other: measure(
+                "waiting.edits", environment=other, program=name, n_edits=1 if other else 50
+            ),
+            baseline,
+        )
+
+    return [*map(ours, OURS), measure("waiting.edits", program=PEER, n_edits=3)]
+
+
+def beside_pymoo(n_obj, contenders, baseline=None):
     """Rows for the contenders, with their speed relative to pymoo's RVEA."""
-    rows = [
-        {"library": kind} | measure(kind, n_obj, algorithm=name, repeats=REPEATS[n_obj])
-        for kind, name in contenders
-    ]
+
+    def row(kind, name):
+        return {"library": kind} | side_by_side(
+            lambda other: measure(kind, n_obj, 1, other, algorithm=name, repeats=REPEATS[n_obj]),
+            baseline if name in OURS else None,
+        )
+
+    rows = [row(*contender) for contender in contenders]
     peer = rows[contenders.index(("pymoo", "RVEA"))]["seconds"]
     return [row | {"speed_vs_pymoo_rvea": peer / row["seconds"]} for row in rows]
 
 
-def peers():
-    contenders = [("ours", name) for name in ("RVEA-CA", "RVEA-CA+", "RVEA")]
-    contenders += [("pymoo", "RVEA"), ("pymoo", "NSGA-III")]
+def peers(baseline):
+    contenders = [*(("ours", name) for name in (*OURS, "RVEA")), ("pymoo", "RVEA")]
     if importlib.util.find_spec("evox"):
         contenders.append(("evox", "RVEA"))
-    return [row for n_obj in PAPER for row in beside_pymoo(n_obj, contenders)]
+    return [row for n_obj in (5, 15, 20) for row in beside_pymoo(n_obj, contenders, baseline)]
 
 
 def rivals():
@@ -79,24 +128,12 @@ def rivals():
     return beside_pymoo(10, [("pymoo", "RVEA"), ("pymoo", "NSGA-III"), *(("ours", name) for name in names)])
 
 
-def baseline(checkout):
-    """This checkout beside another, with all of the processor's instructions and with AVX2 alone."""
-
-    def pair(name, n_obj, isa):
-        flags = {"XLA_FLAGS": f"--xla_cpu_max_isa={isa}"} if isa != "native" else {}
-        run = functools.partial(measure, "ours", n_obj, 1, algorithm=name, repeats=REPEATS[n_obj] + 2)
-        # They share the core, so that a machine whose speed drifts treats both alike.
-        with ThreadPoolExecutor(2) as pool:
-            old, new = pool.map(run, [flags | {"PYTHONPATH": str(checkout.resolve())}, flags])
-        return new | {"isa": isa} | {f"old_{key}": old[key] for key in ("compile", "seconds", "igd_plus")}
-
-    cases = [*(("RVEA-CA", n_obj) for n_obj in PAPER), ("RVEA-CA+", 5)]
-    return [pair(*case, isa) for isa in ("native", "AVX2") for case in cases]
-
-
 def ways():
-    names = ("minimize", "minimize in jit", "scan over step in jit", "step in a Python loop", "AskTell")
-    return [measure("calls.way", 5, name=name) for name in names]
+    return measure("calls.ways", 5)
+
+
+def devices():
+    return measure("calls.devices", 5, 2, {"JAX_NUM_CPU_DEVICES": "2"})
 
 
 def lanes(names):
@@ -131,18 +168,6 @@ def cores():
     ]
 
 
-def start():
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for kind in ("cold", "second", "third", "fourth"):
-            command = f"-m rveaca_jax run MaF7 --objectives 5 --seeds 1 --out {folder}/{kind}".split()
-            began = time.perf_counter()
-            lines = in_process(command, 2, {"XDG_CACHE_HOME": folder})
-            (scores,) = [time.perf_counter() - began for line in lines if line.startswith("IGD+")]
-            rows.append({"start": kind, "scores": scores, "seconds": time.perf_counter() - began})
-    return rows
-
-
 def scaling():
     """100 generations at N = D = 200, and then ten times each."""
     sizes = [(200, 200, 100), (2_000, 200, 100), (200, 2_000, 100), (200, 200, 1_000)]
@@ -154,14 +179,14 @@ def scaling():
 
 SECTIONS = {
     section.__name__: section
-    for section in (peers, baseline, ways, lanes, device, stages, rivals, cores, start, scaling)
+    for section in (first, edits, peers, ways, devices, lanes, device, stages, rivals, cores, scaling)
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all but device")
-    parser.add_argument("--baseline", type=Path, help="another checkout, for the section of that name")
+    parser.add_argument("--baseline", type=Path, help="the folder of another checkout")
     parser.add_argument("--out", type=Path, help="a JSON file in which to replace these sections")
     parser.add_argument(
         "--algorithms", nargs="+", default=rv.algorithms.names(), help="for the section lanes"
@@ -169,9 +194,10 @@ def main():
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
-    if "baseline" in args.sections and not (args.baseline and (args.baseline / "rveaca_jax").is_dir()):
-        parser.error("the section baseline needs --baseline, the folder of another checkout")
-    usual = [name for name in SECTIONS if name != "device" and (name != "baseline" or args.baseline)]
+    if args.baseline and not (args.baseline / "rveaca_jax").is_dir():
+        parser.error("--baseline must be the folder of another checkout")
+    usual = [name for name in SECTIONS if name != "device"]
+    options = dict.fromkeys(("first", "edits", "peers"), (args.baseline,)) | {"lanes": (args.algorithms,)}
     results = json.loads(args.out.read_text()) if args.out and args.out.exists() else {}
     results["versions"] = {
         "python": platform.python_version(),
@@ -179,11 +205,10 @@ def main():
         "pymoo": version("pymoo"),
     }
     for name in args.sections or usual:
-        results[name] = SECTIONS[name](
-            *{"baseline": [args.baseline], "lanes": [args.algorithms]}.get(name, [])
-        )
+        results[name] = SECTIONS[name](*options.get(name, ()))
         print(
-            f"\n{name}\n{pd.DataFrame(results[name]).to_string(index=False, float_format='%.3g')}", flush=True
+            f"\n{name}\n{pd.json_normalize(results[name]).to_string(index=False, float_format='%.3g')}",
+            flush=True,
         )
         if args.out:
             args.out.write_text(json.dumps(results, indent=1) + "\n")

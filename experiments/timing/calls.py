@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import statistics
 import time
 
@@ -103,8 +104,8 @@ def lanes(algorithm, n_obj, pop_size, max_evals, cases):
     return rows
 
 
-def way(name, n_obj, pop_size, max_evals):
-    """One whole run of RVEA-CA, called in one of the ways that the manual offers."""
+def ways(n_obj, pop_size, max_evals):
+    """One whole run of RVEA-CA, called in each of the ways that the manual offers."""
     problem, algorithm, key = rv.problems.get("DTLZ2", n_obj=n_obj), rv.rvea_ca(pop_size), jax.random.key(0)
 
     def minimize(key):
@@ -131,12 +132,33 @@ def way(name, n_obj, pop_size, max_evals):
             run.tell(evaluate(run.ask()))
         return run.result()
 
-    call = {
+    calls = {
         "minimize": minimize,
         "minimize in jit": jax.jit(minimize),
         "scan over step in jit": scanned,
         "step in a Python loop": stepped,
         "AskTell": asked,
-    }[name]
-    ((first, seconds, result),) = in_turns([lambda: call(key)], rounds=3)
-    return {"first": first, "seconds": seconds, "igd_plus": quality([result], n_obj)}
+    }
+    found = in_turns([functools.partial(call, key) for call in calls.values()], rounds=3)
+    return [
+        {"name": name, "first": first, "seconds": seconds, "igd_plus": quality([result], n_obj)}
+        for name, (first, seconds, result) in zip(calls, found, strict=True)
+    ]
+
+
+def devices(n_obj, pop_size, max_evals):
+    """Seconds by the clock for four vmapped runs of RVEA-CA, with their keys on one device and on two."""
+    problem, algorithm = rv.problems.get("DTLZ2", n_obj=n_obj), rv.rvea_ca(pop_size)
+    runs = jax.jit(jax.vmap(lambda key: rv.minimize(key, problem, algorithm, max_evals=max_evals)))
+    keys, rows = jax.random.split(jax.random.key(0), 4), []
+    for n in 1, 2:
+        mesh = jax.make_mesh((n,), ("seeds",), (jax.sharding.AxisType.Explicit,))
+        spread, times = jax.device_put(keys, jax.NamedSharding(mesh, jax.P("seeds"))), []
+        for _ in range(3):
+            began = time.perf_counter()
+            result = jax.device_get(runs(spread))
+            times.append(time.perf_counter() - began)
+        rows.append(
+            {"devices": n, "first": times[0], "seconds": min(times[1:]), "igd_plus": quality([result], n_obj)}
+        )
+    return rows

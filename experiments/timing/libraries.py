@@ -50,7 +50,9 @@ def pymoo(algorithm, n_obj, pop_size, max_evals, repeats):
     from pymoo.problems import get_problem
     from pymoo.util.ref_dirs import get_reference_directions
 
-    layers = {5: [(6, 1.0)], 10: [(3, 1.0), (1, 0.5)], 20: [(2, 1.0), (1, 0.5)]}[n_obj]
+    layers = {5: [(6, 1.0)], 10: [(3, 1.0), (1, 0.5)], 15: [(2, 1.0), (2, 0.5)], 20: [(2, 1.0), (1, 0.5)]}[
+        n_obj
+    ]
     lattices = [get_reference_directions("das-dennis", n_obj, n_partitions=h, scaling=s) for h, s in layers]
     directions = np.concatenate(lattices)
     assert len(directions) == pop_size
