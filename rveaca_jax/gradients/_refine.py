@@ -79,7 +79,7 @@ def _refine(problem: Problem, given: Result | Array, optimizer: Any, steps: int)
     polished = as_result(problem, descent, given.algorithm)
     return replace(
         given,
-        **{field: getattr(polished, field) for field in ("x", "f", "mask", "violation", "g")},
+        **{field: getattr(polished, field) for field in ("x", "f", "f_error", "mask", "violation", "g")},
         n_evals=given.n_evals + polished.n_evals,
         n_failed=given.n_failed + polished.n_failed,
     )
