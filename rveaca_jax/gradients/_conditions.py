@@ -83,17 +83,19 @@ def implicit(problem: Minimax, constant: Minimax, at: Conditions, is_sound: Arra
 
     `constant` is the same problem without derivatives.
     """
+    # One vector, since JAX cannot transpose a solve if a part of its right side has no derivative.
+    n = len(at.z)
 
-    def solve(_: object, b: Pair) -> Pair:
-        solution, is_solved = _solve(constant, at, b)
-        return jax.tree.map(lambda part: jnp.where(is_sound & is_solved, part, jnp.nan), solution)
+    def solve(_: object, b: Array) -> Array:
+        solution, is_solved = _solve(constant, at, (b[:n], b[n:]))
+        return jnp.where(is_sound & is_solved, jnp.concatenate(solution), jnp.nan)
 
-    z, _ = lax.custom_root(
-        lambda unknowns: _residual(problem, at, unknowns),
-        (at.z, at.multipliers),
+    z = lax.custom_root(
+        lambda both: jnp.concatenate(_residual(problem, at, (both[:n], both[n:]))),
+        jnp.append(at.z, at.multipliers),
         lambda _, known: known,
         lambda product, b: lax.custom_linear_solve(product, b, solve, symmetric=True),
-    )
+    )[:n]
     return _placed(problem, at, z) * jnp.where(is_sound, 1, jnp.nan).astype(z.dtype)
 
 

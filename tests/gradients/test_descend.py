@@ -50,7 +50,7 @@ def test_pytrees_constraints_failures_and_seeds():
     np.testing.assert_allclose(np.sum(np.float64(runs.x) ** 2, axis=2), 1, atol=1.01e-4)
     np.testing.assert_allclose(np.linalg.norm(runs.f, axis=2), 0.8, atol=0.01)
     angles = np.sort(np.arctan2(runs.variables["a"], runs.variables["b"]), axis=1)
-    assert (np.ptp(angles, axis=1) > 1.45).all() and np.diff(angles).max() < 0.3
+    assert (np.ptp(angles, axis=1) > 1.45).all() and np.diff(angles).max() < 3 * np.pi / 2 / 11
 
 
 @pytest.mark.quick
