@@ -5,7 +5,12 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-MOST_TURNS = 60
+import numpy as np
+
+from rveaca_jax.core import Space
+
+SAME_POINT = 2e-6  # of the variables' sizes: a repair holds where it moves a point by less
+_MOST_TURNS = 60
 _PATIENCE = 3  # turns without progress, after which a point starts again
 _STRICT_TURNS = 8  # for so long a point must also be clear of a formula's rounding
 _ROUNDS = 4  # of finding the formulas and bounds that bind
@@ -21,6 +26,30 @@ class Box(NamedTuple):
     spacing: Any
     log_scale: Any
     unordered: Any
+
+
+def tolerances(of_equalities: float, n_inequalities: int, n_equalities: int, holds: bool) -> np.ndarray:
+    """`Placement.tolerance` for the formulas and, if it `holds`, the `drift` of the user's repair."""
+    return np.array([np.nan] * n_inequalities + [of_equalities] * n_equalities + [SAME_POINT] * holds)
+
+
+def drift(xp: Any, box: Box, x: Any, repaired: Any) -> Any:
+    """(...,) how far a repair has moved points."""
+    size = xp.maximum(abs(box.lower), abs(box.upper))
+    return xp.sqrt((((repaired - x) / xp.where(size > 0, size, 1)) ** 2).sum(axis=-1) + 1e-24)
+
+
+def box_of(xp: Any, space: Space) -> Box:
+    zeros = xp.zeros(space.lower.shape, space.lower.dtype)
+    whole, unordered, log_scale = (
+        zeros > 0 if flags is None else xp.asarray(flags)
+        for flags in (space.integer, space.categorical, space.log_scale)
+    )
+    step = zeros if space.step is None else xp.asarray(space.step)
+    spacing = xp.where(step > 0, step, whole)
+    return Box(
+        xp.asarray(space.lower), xp.asarray(space.upper), spacing, log_scale, unordered | space.permutation
+    )
 
 
 class Walk(NamedTuple):
@@ -81,7 +110,7 @@ class Placement(abc.ABC):
         start = self.snap(xp.where(xp.isnan(x), self.random_points(0, x.shape), x))
 
         def goes_on(at: tuple[Any, Walk]) -> Any:
-            return (at[0] < MOST_TURNS) & ~(at[1].done.any() if until_first else at[1].done.all())
+            return (at[0] < _MOST_TURNS) & ~(at[1].done.any() if until_first else at[1].done.all())
 
         def take_turn(at: tuple[Any, Walk]) -> tuple[Any, Walk]:
             turn, walk = at

@@ -28,9 +28,10 @@ from rveaca_jax.define._host import PythonModel, PythonRepair
 from rveaca_jax.define._pools import is_executor
 from rveaca_jax.define._processes import Workers
 from rveaca_jax.define._pymoo import Evaluator, is_pymoo, pymoo_arguments
-from rveaca_jax.define._repair import TracedRepair, numpy_repair, traced_repair
+from rveaca_jax.define._repair import numpy_repair, traced_repair
 from rveaca_jax.define._space import Kinds, make_space
 from rveaca_jax.define._traced import TracedModel, traced_model
+from rveaca_jax.define._traced_repair import TracedRepair
 
 Constraints = Callable[..., Any] | Sequence[Callable[..., Any]] | None
 

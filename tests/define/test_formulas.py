@@ -23,6 +23,11 @@ LIMITS = {
         lambda x: (x[0] ** 2 * x[1] - 50, 2 * x[0] * (x[0] + x[1]) - x[2]),
     ),
     "shell": ({"lower": [-1] * 5, "upper": 1}, lambda x: (x @ x - 0.2501, 0.25 - x @ x), None),
+    "float32": (
+        {"lower": [0] * 4, "upper": 1},
+        None,
+        lambda x: np.float32(x) @ np.float32(x) - np.float32(1),
+    ),
     "chain": ({"lower": [0] * 12, "upper": 1}, lambda x: x[:-1] + 0.001 - x[1:], None),
     "coins": (
         {"lower": [0] * 3, "upper": 30, "integer": True},
@@ -62,7 +67,7 @@ def test_python_formulas_are_met_by_many_different_points(name):
     start = (
         np.random.default_rng(0)
         .uniform(lower, upper, (20, len(lower)))
-        .round(2 * (name in ("can", "shell", "chain")))
+        .round(2 * (name in ("can", "shell", "chain", "float32")))
     )
     x = problem.model.exact(problem.model.repaired(np.clip(start, lower, upper), None))
     assert_met(x, g, h)
