@@ -26,6 +26,8 @@ def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def _field(cell: Any) -> str:
+    if isinstance(cell, float):  # most cells are, and none needs quotes
+        return str(cell)
     text = as_text_cell(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

@@ -191,6 +191,12 @@ class Ledger:
         """(n,) for each row, the first one at its point."""
         return np.arange(len(self)) if len(self.places()) == len(self) else np.array(self._groups)
 
+    def done_at(self, x: np.ndarray) -> np.ndarray:
+        """(n,) the first row that is done at each of the points (n, D), or -1."""
+        done, first = np.flatnonzero(self.done())[::-1], np.full(len(self) + 1, -1)
+        first[self.groups()[done]] = done
+        return first[[self.places().get(key, -1) for key in self.keys(x)]]
+
     def means(self) -> np.ndarray:
         """`values`, with replicates that are done as their mean."""
         if len(self.places()) == len(self):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,7 @@ from jax import Array
 
 from rveaca_jax.core import HostModel, Space
 from rveaca_jax.host._ledger import Ledger
-from rveaca_jax.kernels import compiled, split_key
+from rveaca_jax.kernels import compiled, needs_jit, split_key
 from rveaca_jax.operators import polynomial_mutation
 from rveaca_jax.run import Job, admissible, exact_points
 
@@ -40,7 +41,7 @@ def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int, is_repeat: 
     Points that are asked for to be measured again are not repaired again.
     """
     problem, first = job.problem, len(points) - n
-    if problem.host:  # a JAX problem's come repaired
+    if problem.host and problem.repair is not None:  # a JAX problem's come repaired
         stays = problem.allows(exact_points(problem, points)) if is_repeat else np.zeros(len(points), bool)
         points = points.copy()
         points[~stays] = repair(job, points[~stays])
@@ -55,7 +56,13 @@ def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int, is_repeat: 
         return is_new
 
     def others(attempt: int) -> np.ndarray:
-        return np.asarray(_other_points(job.key, problem.space, points, clock, np.int32(attempt)))
+        arguments = job.key, problem.space, points, clock, np.int32(attempt)
+        programs = _programs.setdefault(job, {})
+        if len(points) not in programs:  # finding it takes longer than a cheap generation
+            programs[len(points)] = (
+                _other_points if needs_jit(arguments) else _other_points.program(*arguments)
+            )
+        return np.asarray(programs[len(points)](*arguments))
 
     repeats = [row for row, key in enumerate(ledger.keys(x[first:]), first) if not take(key)]
     for attempt in range(_NEAR_TRIES):
@@ -85,6 +92,7 @@ def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int, is_repeat: 
     return np.delete(x, repeats[len(found) :], axis=0)[first:]
 
 
+_programs: weakref.WeakKeyDictionary[Job, dict[int, Any]] = weakref.WeakKeyDictionary()
 _admissible, _snap = compiled(admissible), compiled(Space.snap)
 
 

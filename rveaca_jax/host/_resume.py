@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rveaca_jax.core import RETURNED_NAN, Problem
+from rveaca_jax.core import Problem
 from rveaca_jax.define import constraints_alone
 from rveaca_jax.files import Rows
 from rveaca_jax.host._checkpoint import Checkpoint
 from rveaca_jax.host._identity import RefusedCheckpointError, gives_saved_values
 from rveaca_jax.host._ledger import ASKED
+from rveaca_jax.host._tables import rows_of
 from rveaca_jax.run import Result, checked_points, starting_values, under_todays_constraints
 
 _RECHECKED_ROWS = 100
@@ -54,17 +55,9 @@ def read_start(initial: Any, problem: Problem) -> Rows | None:
         return initial
     if (log := _earlier_evaluations(initial, problem)) is None:
         return starting_values(initial, problem)
-    parts = []
-    for part in filter(None, [log.info.get("initial"), log]):
-        g, total = np.zeros((len(part.x), 0)) if part.g is None else part.g, np.asarray(part.violation)
-        summed = np.isnan(g).any(axis=1) & ~np.isnan(total)
-        g = np.where(summed[:, None], total[:, None] * (np.arange(g.shape[1]) == 0), g)
-        failures, is_padding = dict(part.failures), (part.ids < 0) & (part is log)
-        reasons = [
-            failures.get(i, "" if ok else RETURNED_NAN) for i, ok in zip(part.ids, part.mask, strict=True)
-        ]
-        parts.append(Rows.of(part.x, np.c_[part.f, g], reasons, summed).take(~is_padding))
-    rows = Rows(*(np.concatenate(columns) for columns in list(zip(*parts, strict=True))[:-1]))
+    parts = [rows_of(part, problem.n_constraints) for part in (log.info.get("initial"), log) if part]
+    parts[-1] = parts[-1].take(log.ids >= 0)  # less the room that keep_evaluations leaves
+    rows = Rows(*map(np.concatenate, list(zip(*parts, strict=True))[:-1]))
     rows = rows.take(np.isfinite(rows.x).all(axis=1))
     return rows._replace(x=checked_points(rows, problem)) if len(rows.x) else None
 

@@ -16,7 +16,7 @@ from rveaca_jax.host._ledger import Ledger
 from rveaca_jax.host._points import new_points
 from rveaca_jax.host._precision import fitting_offset, warn_if_lost
 from rveaca_jax.host._state import SavedState
-from rveaca_jax.host._tables import as_result, evaluations
+from rveaca_jax.host._tables import as_result, evaluations, solutions
 from rveaca_jax.run import (
     Job,
     Result,
@@ -24,7 +24,6 @@ from rveaca_jax.run import (
     Status,
     Stepper,
     checked_key,
-    exact_points,
     known_population,
     merge_replicates,
     without_model,
@@ -120,16 +119,14 @@ class Search:
             is_last = at.batch_end >= end
             at = self._tell(at, resamples=not is_last, ends=is_last and reason == Status.EXHAUSTED)
         found = at.stepper.result(at.run, reason)
-        if (
-            reason not in (Status.BUDGET_SPENT, Status.EXHAUSTED) and not is_over
-        ):  # nothing may have worked yet
+        if not is_over and reason not in (Status.BUDGET_SPENT, Status.EXHAUSTED):  # even if all have failed
             found = replace(found, status_code=jax.device_put(np.int32(reason)))
         info = found.info
         if at.offset.any():
             info = {name: v.shifted(at.offset) if hasattr(v, "shifted") else v for name, v in info.items()}
             info["offset"] = at.offset
         kept = {name: getattr(found, name) for name in ("status_code", "history", "state")}
-        result = replace(_solutions(self._job, self._ledger, found, at.offset), info=info, **kept)
+        result = replace(solutions(self._job, self._ledger, found, at.offset), info=info, **kept)
         if lists_evaluations or self._job.log_size:
             log = evaluations(ledger, found.algorithm, self._job.log_size)
             result = replace(result, evaluations=replace(log, status_code=found.status_code))
@@ -213,57 +210,11 @@ def estimates(job: Job, ledger: Ledger) -> Result:
     offset = fitting_offset(problem, ledger.values[ledger.done(), : problem.n_obj], np.zeros(problem.n_obj))
     evaluated = _population(job, ledger, ledger.settled, offset)
     rows, errors = jax.device_get(job.algorithm.estimates_from(job.key, problem, evaluated))  # type: ignore[attr-defined]
-    found = as_result(ledger, job.algorithm.name, ledger.id[:0])
+    found = as_result(ledger, job.algorithm.name, ledger.take(slice(0)))
     values = {"f": problem.labels.minimised(rows.f), "g": rows.g, "violation": rows.violation}
-    return _solutions(job, ledger, replace(found, x=rows.x, mask=rows.mask, f_error=errors, **values), offset)
-
-
-def _solutions(job: Job, ledger: Ledger, found: Result, offset: np.ndarray) -> Result:
-    """The algorithm's choice as rows of the ledger: in float64, within the bounds, and by their means."""
-    problem, n = job.problem, len(found.mask)
-    live = np.flatnonzero(found.mask)
-    x = exact_points(problem, np.asarray(found.x)[live])
-    g = np.full((n, problem.n_constraints), np.nan) if found.g is None else found.g
-    values = np.concatenate([np.asarray(found.f) + offset, g], axis=1, dtype=float)[live]
-    done, groups, means = np.flatnonzero(ledger.done()), ledger.groups(), ledger.means()
-    first_done = np.full(len(ledger) + 1, -1)
-    first_done[groups[done[::-1]]] = done[::-1]
-    places = ledger.places()
-    rows = first_done[[places.get(key, -1) for key in ledger.keys(x)]]
-    if found.f_error is not None:
-        inside = (rows < 0) | ~ledger.outside[rows]
-        rows, live, x, values = rows[inside], live[inside], x[inside], values[inside]
-    elif ledger.outside[done].any() or np.any(means[done] != ledger.values[done]):
-        rows = rows[(rows >= 0) & ~ledger.outside[rows]]
-        rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
-        if job.algorithm.learns_from_all_points or not len(rows):  # it has chosen by lucky values
-            rows = ledger.front()
-            rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), n)).round().astype(int)]
-        live = np.arange(len(rows))
-    if not len(rows):
-        return replace(as_result(ledger, found.algorithm, rows, n_rows=n), f_error=found.f_error)
-    order = np.where(np.arange(n) < len(rows), np.arange(n), 0)
-    is_lost, mask = rows[order] < 0, np.arange(n) < len(rows)  # a row that the ledger has forgotten
-    shown, errors = means[rows[order]], None
-    if found.f_error is not None:  # the ledger's means include the luck by which the rows were chosen
-        errors = np.asarray(found.f_error, float)[live][order]
-        is_exact = np.isnan(values[order]) | (shown.astype(found.f.dtype) == values[order])
-        shown = np.where(is_exact, shown, values[order])
-    result = replace(
-        as_result(ledger, found.algorithm, rows[order][~is_lost], shown[~is_lost]), f_error=errors
+    return solutions(
+        job, ledger, replace(found, x=rows.x, mask=rows.mask, ids=None, f_error=errors, **values), offset
     )
-    if not is_lost.any():
-        return replace(result, mask=mask)  # type: ignore[arg-type]
-    whole = {
-        "x": x,
-        "f": values[:, : problem.n_obj],
-        "violation": np.asarray(found.violation, float)[live],
-    }
-    whole |= {"ids": np.full(len(x), -1)} | ({"g": values[:, problem.n_obj :]} if result.constrained else {})
-    for name, column in whole.items():
-        whole[name] = column[order]
-        whole[name][~is_lost] = getattr(result, name)
-    return replace(result, mask=mask, **whole)  # type: ignore[arg-type]
 
 
 def _aspiration(job: Job, offset: np.ndarray) -> np.ndarray | None:
@@ -272,10 +223,8 @@ def _aspiration(job: Job, offset: np.ndarray) -> np.ndarray | None:
 
 def _population(job: Job, ledger: Ledger, chosen: np.ndarray, offset: np.ndarray) -> Population | None:
     """A model learns from each replicate where it lies. Others get their mean, moved into the bounds."""
-    rows, learns = (
-        ledger.take(chosen & np.isfinite(ledger.x).all(axis=1)),
-        job.algorithm.learns_from_all_points,
-    )
+    rows = ledger.take(chosen & np.isfinite(ledger.x).all(axis=1))
+    learns = job.algorithm.learns_from_all_points
     rows.values[:, : len(offset)] -= offset
     return known_population(job.problem, rows if learns else merge_replicates(rows), clips=not learns)
 

@@ -7,48 +7,97 @@ from typing import Any
 import jax
 import numpy as np
 
-from rveaca_jax.files import EVALUATIONS_FILE, STATES, Roles, described_table
+from rveaca_jax.core import RETURNED_NAN
+from rveaca_jax.files import EVALUATIONS_FILE, STATES, Roles, Rows, described_table
 from rveaca_jax.host._ledger import ASKED, Ledger
-from rveaca_jax.run import Result, Status, tabulated
+from rveaca_jax.run import Job, Result, Status, exact_points, tabulated
 
 Columns = dict[str, np.ndarray]
 
 
-def as_result(
-    ledger: Ledger, algorithm: str, rows: np.ndarray, values: Any = None, n_rows: int = 0
-) -> Result:
-    """These rows, with other `values` if given, and masked ones after them up to `n_rows`."""
+def as_result(ledger: Ledger, algorithm: str, rows: Rows, n_rows: int = 0) -> Result:
+    """These rows, and masked ones after them up to `n_rows`."""
 
     def padded(column: np.ndarray, fill: Any) -> Any:
-        spare = np.full((max(n_rows - len(rows), 0), *column.shape[1:]), fill, column.dtype)
+        spare = np.full((max(n_rows - len(column), 0), *column.shape[1:]), fill, column.dtype)
         return np.concatenate([column, spare])
 
-    heading, failed = ledger.heading, np.flatnonzero(ledger.reason)
-    f, g = np.split(
-        padded(ledger.values[rows] if values is None else values, np.nan), [heading.n_obj], axis=1
-    )
-    mask, is_summed = padded(ledger.done(rows), False), padded(ledger.summed[rows], False)
+    heading, failed = ledger.heading, np.flatnonzero((ledger.reason != "") & (ledger.id >= 0))
+    f, g = np.split(padded(rows.values, np.nan), [heading.n_obj], axis=1)
+    mask, is_summed = padded(rows.reasons == "", False), padded(rows.summed, False) & (g.shape[1] > 1)
     counts = np.array([ledger.n_evals, ledger.n_failed, Status.RUNNING], np.int32)
-    failures = zip(ledger.id[failed].tolist(), ledger.reason[failed], strict=True)
-    fields: dict[str, Any] = {
-        "x": padded(ledger.x[rows], 0),
-        "f": f,
-        "mask": mask,
-        "violation": np.where(mask, np.maximum(g, 0).sum(axis=1), np.nan),
-        "g": np.where(is_summed[:, None], np.nan, g) if heading.n_constraints > 1 else g,
-        "ids": padded(np.maximum(ledger.id[rows], -1), -1),
-        "failures": tuple((i, reason) for i, reason in failures if i >= 0),
-    }
-    fields |= zip(("n_evals", "n_failed", "status_code"), jax.device_put(list(counts)), strict=True)
-    result = Result(**fields, info={}, labels=heading.labels, algorithm=algorithm, constrained=True)
-    return result if heading.n_constraints else replace(result, g=None, constrained=False)
+    violation: Any = np.where(mask, np.maximum(g, 0).sum(axis=1), np.nan)
+    each: Any = np.where(is_summed[:, None], np.nan, g) if heading.n_constraints else None
+    return Result(
+        *(padded(rows.x, 0), f, mask, violation, *jax.device_put(list(counts))),
+        info={},
+        labels=heading.labels,
+        algorithm=algorithm,
+        constrained=each is not None,
+        g=each,
+        ids=padded(np.maximum(rows.ids, -1), -1),
+        failures=tuple(zip(ledger.id[failed].tolist(), ledger.reason[failed], strict=True)),
+    )
+
+
+def rows_of(result: Result, n_constraints: int) -> Rows:
+    """Undo `as_result`. A masked row has failed."""
+    violation = np.asarray(result.violation, float)[:, None]
+    g = np.full((len(violation), n_constraints), np.nan) if result.g is None else np.asarray(result.g)
+    summed = np.isnan(g).any(axis=1) & ~np.isnan(violation[:, 0])
+    g = np.where(summed[:, None], violation * (np.arange(n_constraints) == 0), g)
+    ids, failures = np.full(len(g), -1) if result.ids is None else result.ids, dict(result.failures)
+    reasons = [
+        failures.get(i, "" if ok else RETURNED_NAN)
+        for i, ok in zip(ids, np.asarray(result.mask), strict=True)
+    ]
+    return Rows.of(np.asarray(result.x), np.c_[result.f, g], reasons, summed)._replace(ids=np.asarray(ids))
+
+
+def solutions(job: Job, ledger: Ledger, found: Result, offset: np.ndarray) -> Result:
+    """An algorithm's choice as rows of the ledger: in float64, within the bounds, and by their means.
+
+    A row that the ledger has forgotten stays as it is, and so does the estimate of a noisy value: the
+    ledger's mean includes the luck by which the row was chosen.
+    """
+    problem, n, means = job.problem, len(found.mask), ledger.means()
+    seen = rows_of(found, problem.n_constraints)
+    seen = seen._replace(x=exact_points(problem, seen.x))
+    seen.values[:, : problem.n_obj] += offset
+    live = np.flatnonzero(found.mask)
+    rows, done = ledger.done_at(seen.x[live]), ledger.done()
+    if found.f_error is not None:
+        live, rows = (part[(rows < 0) | ~ledger.outside[rows]] for part in (live, rows))
+    elif ledger.outside[done].any() or np.any(means[done] != ledger.values[done]):
+        rows = np.array([row for row in dict.fromkeys(rows) if row >= 0 and not ledger.outside[row]], int)
+        if job.algorithm.learns_from_all_points or not len(rows):  # it has chosen by lucky values
+            rows = ledger.front()
+            rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), n)).round().astype(int)]
+        live = np.arange(len(rows))
+    mask: Any = np.arange(n) < len(rows)
+    order = np.where(mask, np.arange(n), 0)[: n * bool(len(rows))]  # the first row fills the rest
+    chosen, rows = seen.take(live[order]), rows[order]
+    exact = ledger.take(rows[rows >= 0])._replace(values=means[rows[rows >= 0]])
+    if found.f_error is not None:
+        estimate, exact = chosen.values[rows >= 0], exact._replace(summed=chosen.summed[rows >= 0])
+        exact = exact._replace(
+            values=np.where(exact.values.astype(found.f.dtype) == estimate, exact.values, estimate)
+        )
+    for column, own in zip(chosen[:-1], exact[:-1], strict=True):
+        column[rows >= 0] = own
+    errors = (
+        found.f_error
+        if found.f_error is None or not len(rows)
+        else np.asarray(found.f_error, float)[live[order]]
+    )
+    return replace(as_result(ledger, found.algorithm, chosen, n), mask=mask, f_error=errors)  # type: ignore[arg-type]
 
 
 def evaluations(ledger: Ledger, algorithm: str, n_rows: int = 0) -> Result:
     """The run's own settled rows. Its `info` has those that it started from, for a warm start."""
-    own, earlier = (np.flatnonzero(ledger.settled & side) for side in (ledger.id >= 0, ledger.id < 0))
-    info = {"initial": as_result(ledger, algorithm, earlier)} if len(earlier) else {}
-    return replace(as_result(ledger, algorithm, own, n_rows=n_rows), info=info)
+    own, earlier = (ledger.take(ledger.settled & side) for side in (ledger.id >= 0, ledger.id < 0))
+    info = {"initial": as_result(ledger, algorithm, earlier)} if len(earlier.x) else {}
+    return replace(as_result(ledger, algorithm, own, n_rows), info=info)
 
 
 def listed_rows(ledger: Ledger) -> np.ndarray:
