@@ -14,9 +14,9 @@ from rveaca_jax.core import Answer, HostModel, Space, SpaceRepair, float_dtype
 from rveaca_jax.define._batch import Batch, Counts, one_column
 from rveaca_jax.define._functions import Functions
 from rveaca_jax.define._grid import Grid
+from rveaca_jax.define._numpy_repair import NumpyRepair
 from rveaca_jax.define._pools import Pool, pool_of
 from rveaca_jax.define._processes import ProcessPool, Workers
-from rveaca_jax.define._repair import NumpyRepair
 from rveaca_jax.define._worker import with_generator
 from rveaca_jax.kernels import is_traced
 
