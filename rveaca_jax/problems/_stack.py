@@ -69,7 +69,8 @@ class _SwitchedModel(FullModel):
         cases = [
             functools.partial(evaluate, *pair) for pair in zip(self.branches, choice.params, strict=True)
         ]
-        return *lax.switch(choice.branch, cases), x[:, :0]
+        f, g = lax.switch(choice.branch, cases)
+        return f, g, x[:, :0]
 
 
 @dataclasses.dataclass(frozen=True)

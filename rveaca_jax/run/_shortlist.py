@@ -106,7 +106,7 @@ def first_shortlist(solutions: Population, n: int, batch_size: int, noisy: bool)
         spread=first,
         leading=least_violating(rows)[:n],
         core=first,
-        ends=jnp.resize(first, 2 * n_obj),
+        ends=jnp.resize(first, (2 * n_obj,)),
         unit=jnp.where(span > 0, span, 1),
         aspiration=jnp.full_like(span, jnp.inf),
         since=zero,
@@ -163,7 +163,7 @@ def with_batch(kept: Shortlist, found: Population, aspiration: Array | None, pro
     rows, live = marked_rows(keep, len(kept.x))
     place = jnp.where(keep, jnp.cumsum(keep, dtype=jnp.int32) - 1, 0)
     fresh = kept.fresh and kept.fresh.take(rows, live & (rows < len(kept.x)))
-    lists = {"spread": place[jnp.where(is_real, spread, spread[0])], "core": place[core], "ends": place[ends]}
+    lists: Any = {"spread": place[jnp.where(is_real, spread, spread[0])], "core": place[core], "ends": place[ends]}
     return replace(
         kept, x=x[rows], seen=seen.take(rows, live), fresh=fresh, leading=leading, unit=unit, **lists
     )

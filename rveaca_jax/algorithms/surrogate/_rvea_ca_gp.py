@@ -180,7 +180,7 @@ class RveaCaGp(Algorithm[RveaCaGpState]):
         live = np.asarray(evaluated.mask, bool) & np.isfinite(f).all(axis=1) & np.isfinite(g).all(axis=1)
         rows: Any = x, f, np.maximum(g, 0).sum(axis=1), live, g if problem.n_constraints else None
         key = jax.random.key(key) if np.ndim(key) == 0 and not isinstance(key, Array) else key
-        aim = None if aspiration is None else np.asarray(aspiration, dtype)
+        aim: Any = None if aspiration is None else np.asarray(aspiration, dtype)
         context = replace(Context.of(problem, 0, 1), maximize=(), aspiration=aim)
         return suggested(key, context, Population(*rows), waiting, n, self.pop_size, self.capacity)  # type: ignore[arg-type]
 
