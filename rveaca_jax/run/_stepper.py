@@ -5,6 +5,7 @@ costs one small compilation, and the rest comes from memory or from disk.
 """
 
 import functools
+import operator
 import types
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -74,10 +75,13 @@ class Stepper:
 
     def ask(self, run: Any) -> tuple[Any, np.ndarray]:
         """The run that `tell` takes, and the next points (n, D), without a host problem's repair."""
-        parts, x, key = self._ask(self._parts(run).copy())
+        parts, x, key = self._ask(before := self._parts(run).copy())
         if self._repairs and not self.job.problem.host:
             x = self._call(_pieces.repair_points, x, self._task, x, key)
-        return self._whole(parts), with_width(np.asarray(x), self.job.problem.n_var)
+        is_same = parts.history is None and all(
+            map(operator.is_, *map(jax.tree.leaves, (before.core, parts.core)))
+        )
+        return run if is_same else self._whole(parts), with_width(np.asarray(x), self.job.problem.n_var)
 
     def tell(self, run: Any, x: Any, f: Any, g: Any, h: Any = None, *, resamples: bool = True) -> Any:
         """The run after the values of the points that were asked for, as `as_population` takes them.
