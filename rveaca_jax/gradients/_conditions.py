@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -64,9 +65,9 @@ class Conditions:
 def settle(problem: Minimax, z: Array, multipliers: Array) -> tuple[Conditions, Array]:
     """The conditions after Newton steps from near an optimum, and whether it is one that has a derivative."""
 
-    def step(carry: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], tuple[Conditions, Array]]:
+    def step(carry: Any, _: None) -> tuple[Any, tuple[Conditions, Array]]:
         at = _conditions(problem, *carry)
-        (dz, change), _ = _solve(problem, at, _residual(problem, at, (at.z, at.multipliers)))
+        dz, change = _solve(problem, at, _residual(problem, at, (at.z, at.multipliers)))[0]
         multipliers = (at.multipliers - change) * at.binds
         multipliers = multipliers.at[at.lead].set(1 - multipliers @ problem.is_objective)
         z = jnp.clip(at.z - dz, problem.lower, problem.upper)

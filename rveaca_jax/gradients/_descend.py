@@ -88,7 +88,7 @@ def _descend(key: Array, problem: Problem, optimizer: Any, size: int, steps: int
             descent, guide=guide, members=jax.tree.map(lambda leaf: leaf[parents], descent.members)
         )
 
-    def stage(descent: Descent, plan: tuple[Array, ...]) -> tuple[Descent, None]:
+    def stage(descent: Descent, plan: Any) -> tuple[Descent, None]:
         start, end, reach = plan
         descent = lax.cond(
             start > 0, adapt, lambda same, *_: same, descent, jax.random.fold_in(direction_key, start), reach
@@ -96,6 +96,6 @@ def _descend(key: Array, problem: Problem, optimizer: Any, size: int, steps: int
         return advance(step_key, problem, optimizer, descent, start, end, steps - 2), None
 
     marks = np.round(np.array([0, *_TURNS, 1]) * (steps - 2)).astype(np.int32)
-    descent = lax.scan(stage, descent, (marks[:-1], marks[1:], np.float32([0, *_REACHES])))[0]
+    descent = lax.scan(stage, descent, (marks[:-1], marks[1:], np.array([0, *_REACHES], np.float32)))[0]
     guide = replace(descent.guide, best=descent.guide.solutions(descent.members.point))
     return as_result(problem, replace(descent, guide=guide), "descend")

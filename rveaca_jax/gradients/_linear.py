@@ -1,6 +1,7 @@
 """Linear algebra from products alone, so that no Hessian is ever stored."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -46,7 +47,7 @@ def conjugate_gradients(
     b = b / size
     enough = tolerance**2 * (b @ b)
 
-    def improve(at: tuple[Array, ...]) -> tuple[Array, ...]:
+    def improve(at: Any) -> Any:
         s, residual, direction, i, _ = at
         image, squared = product(direction), residual @ residual
         curvature = direction @ image

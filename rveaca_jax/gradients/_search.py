@@ -5,6 +5,7 @@ See J. Nocedal and S. Wright, "Numerical Optimization", 2nd edition, chapter 17.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -167,7 +168,7 @@ def _direction(
     def leaves(direction: Array) -> Array:
         return ((at.z <= problem.lower) & (direction < 0)) | ((at.z >= problem.upper) & (direction > 0))
 
-    def solve(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def solve(carry: Any) -> Any:
         held, direction, _, n_tries = carry
         held |= leaves(direction)
         d = jnp.where(held, 0, scale)

@@ -7,7 +7,7 @@ The first M members each minimise one objective, and so find the front's extent.
 """
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -147,7 +147,8 @@ class Spread:
         is_low = jnp.zeros_like(usable).at[lows].set(True)
         is_end = is_low.at[highs].max(is_apart)
 
-        chosen = add_farthest(cloud, is_end, usable, n - n_obj + count(is_low))
+        n_chosen: Any = n - n_obj + count(is_low)
+        chosen = add_farthest(cloud, is_end, usable, n_chosen)
         rows, found = marked_rows(chosen & ~is_low, n - n_obj)
         rows = jnp.append(lows, jnp.where(found, rows, lows[0]))
         samples, is_sample = marked_rows(add_farthest(cloud, chosen, usable, _SAMPLES * n), _SAMPLES * n)

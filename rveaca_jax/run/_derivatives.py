@@ -59,7 +59,7 @@ def _warn_if_used(cotangent: Any, _: Any) -> list[None]:
 
 
 # Only the backward pass knows whether a derivative is used, and `custom_vjp` would rule out the forward mode.
-_zero = Primitive("zero_tangent")
+_zero: Primitive = Primitive("zero_tangent")
 _zero.def_impl(jnp.zeros_like)
 _zero.def_abstract_eval(lambda tangent: tangent)
 mlir.register_lowering(_zero, mlir.lower_fun(jnp.zeros_like, multiple_results=False))
