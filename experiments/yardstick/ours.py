@@ -10,42 +10,57 @@ import rveaca_jax as rv
 
 # Fixed variables and constraints that always hold make the shapes few.
 PADDED_VARIABLES = {"real": 30, "binary": 250}
-PADDED_CONSTRAINTS = 11
+PADDED_INEQUALITIES, PADDED_EQUALITIES = 11, 2
 
 
 @functools.cache
 class Relay:
-    """Calls its current `task` from inside a compiled run. That is quicker than `AskTell`."""
+    """Calls its current `task` from inside a compiled run. That is quicker than a host problem."""
 
-    def __init__(self, n_obj, n_constraints):
-        self.widths, self.task = (n_obj, n_constraints), None
-
-    def values(self, x):
-        task = self.task
-        f, g = task.values(np.clip(np.asarray(x, float)[:, : task.n_var], task.lower, task.upper))
-        g = np.pad(g, ((0, 0), (0, self.widths[1] - task.n_constraints)), constant_values=-1e30)
-        return np.hstack([f, g]).astype(np.float32)
+    def __init__(self, n_obj, n_inequalities):
+        self.widths, self.task = (n_obj, n_inequalities), None
 
     def __call__(self, x):
-        n_obj, n_constraints = self.widths
-        both = io_callback(self.values, jax.ShapeDtypeStruct((len(x), sum(self.widths)), np.float32), x)
-        return (both[:, :n_obj], both[:, n_obj:]) if n_constraints else both
+        n_obj, n_inequalities = self.widths
+        both = self._relay(self._values, x, n_obj + n_inequalities)
+        return (both[:, :n_obj], both[:, n_obj:]) if n_inequalities else both
+
+    def equalities(self, x):
+        return self._relay(self._signed, x, PADDED_EQUALITIES, 0)
+
+    def _values(self, x):
+        f, g = self.task.values(x)
+        return np.hstack([f, g[:, : g.shape[1] - self._signed(x).shape[1]]])
+
+    def _signed(self, x):
+        return np.column_stack(self.task.equalities(x)) if self.task.equalities else x[:, :0]
+
+    def _relay(self, function, x, width, padding=-1e30):
+        def call(x):
+            task = self.task
+            values = function(np.clip(np.asarray(x, float)[:, : task.n_var], task.lower, task.upper))
+            return np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=padding).astype(
+                "f4"
+            )
+
+        return io_callback(call, jax.ShapeDtypeStruct((len(x), width), np.float32), x)
 
 
-def solve(name, task, seed):
-    """The feasible objectives of the result of the algorithm `name`."""
+def solve(algorithm, task, seed):
+    """The feasible objectives of the result of an algorithm, which is a name or a value."""
     d = task.n_var
     if task.kind == "permutation":
-        space = {"permutation": d}
+        settings = {"permutation": d}
     else:
         padding = 0 if task.integer else PADDED_VARIABLES[task.kind] - d
         lower, upper = (np.pad(bound, (0, padding)) for bound in (task.lower, task.upper))
-        space = {"lower": lower, "upper": upper, "integer": task.kind == "binary" or task.integer or False}
-    n_constraints = PADDED_CONSTRAINTS if task.n_constraints else 0
-    relay = Relay(task.n_obj, n_constraints)
+        settings = {"lower": lower, "upper": upper, "integer": task.kind == "binary" or task.integer or False}
+    n_inequalities = task.n_constraints and max(task.n_constraints, PADDED_INEQUALITIES)
+    relay = Relay(task.n_obj, n_inequalities)
     relay.task = task
-    problem = rv.problem(relay, n_constraints=n_constraints or None, batched=True, **space)
-    result = rv.minimize(
-        seed, problem, rv.algorithms.get(name, pop_size=task.pop_size), max_evals=task.budget
-    )
+    if n_inequalities:
+        settings |= {"n_constraints": n_inequalities, "equalities": relay.equalities}
+    if isinstance(algorithm, str):
+        algorithm = rv.algorithms.get(algorithm, pop_size=task.pop_size)
+    result = rv.minimize(seed, rv.problem(relay, batched=True, **settings), algorithm, max_evals=task.budget)
     return np.asarray(result.f, float)[np.asarray(result.feasible)]

@@ -12,7 +12,10 @@ TOLERANCE = 1e-4  # of equalities; the default of rv.problem and of pymoo
 
 @dataclass
 class Task:
-    """`values` takes points (n, D) to objectives and constraints, with equalities as |h| - TOLERANCE."""
+    """`values` takes points (n, D) to objectives and constraints, with equalities last, as |h| - TOLERANCE.
+
+    `equalities` takes them to the signed h.
+    """
 
     name: str
     values: Callable
@@ -24,6 +27,7 @@ class Task:
     integer: list = field(default_factory=list)
     native: pygmo.problem | None = None
     front: np.ndarray | None = None
+    equalities: Callable | None = None
 
     def __post_init__(self):
         self.lower, self.upper = np.array(self.lower, float), np.array(self.upper, float)
@@ -132,17 +136,43 @@ def with_equality(name, n_var, h, budget=10_000, pop_size=100, front=None):
     def values(x):
         return _columns(_distances(x), _equal_to_zero(*h(x)))
 
-    return Task(name, values, [-2] * n_var, [2] * n_var, budget, pop_size, front=front)
+    return Task(name, values, [-2] * n_var, [2] * n_var, budget, pop_size, front=front, equalities=h)
 
 
 def portfolio(n_assets, seed):
     rng = np.random.default_rng(seed)
     returns, factors = rng.random(n_assets), rng.normal(size=(n_assets, n_assets))
 
-    def values(x):
-        return _columns([-x @ returns, ((x @ factors) ** 2).sum(axis=1)], _equal_to_zero(x.sum(axis=1) - 1))
+    def h(x):
+        return [x.sum(axis=1) - 1]
 
-    return Task(f"portfolio{n_assets}", values, np.zeros(n_assets), np.ones(n_assets), 10_000)
+    def values(x):
+        return _columns([-x @ returns, ((x @ factors) ** 2).sum(axis=1)], _equal_to_zero(*h(x)))
+
+    return Task(f"portfolio{n_assets}", values, np.zeros(n_assets), np.ones(n_assets), 10_000, equalities=h)
+
+
+def can():
+    """The tin and the height of a can of a given volume. The true front has heights from 0.5 to 5."""
+
+    def h(x):
+        radius, height, tin = x.T
+        return [radius**2 * height - 50, 2 * radius * (radius + height) - tin]
+
+    def values(x):
+        return _columns([x[:, 2], x[:, 1]], _equal_to_zero(*h(x)))
+
+    return Task("can", values, [1, 0.5, 0], [10, 5, 300], 20_000, equalities=h)
+
+
+def shifts():
+    """25 times that must come in order."""
+
+    def values(x):
+        waves = np.sin(30 * x) ** 2
+        return _columns([waves.mean(axis=1), 1 - waves.mean(axis=1)], (x[:, :-1] + 0.001 - x[:, 1:]).T)
+
+    return Task("shifts", values, np.zeros(25), np.ones(25), 80_000)
 
 
 def cases():

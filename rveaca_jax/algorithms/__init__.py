@@ -7,7 +7,7 @@ from typing import Any
 from rveaca_jax.algorithms import rivals
 from rveaca_jax.algorithms._rvea import rvea
 from rveaca_jax.algorithms.ca import rvea_ca
-from rveaca_jax.algorithms.plus import rvea_ca_plus
+from rveaca_jax.algorithms.plus import Apd, Cover, Ends, Guard, Novelty, Rule, Selection, rvea_ca_plus
 from rveaca_jax.algorithms.rivals import (
     a_nsga3,
     adaw,
@@ -27,8 +27,15 @@ from rveaca_jax.core import Algorithm, Context, Population, Space, known_name, p
 
 __all__ = [
     "Algorithm",
+    "Apd",
     "Context",
+    "Cover",
+    "Ends",
+    "Guard",
+    "Novelty",
     "Population",
+    "Rule",
+    "Selection",
     "Space",
     "a_nsga3",
     "adaw",

@@ -27,10 +27,13 @@ from rveaca_jax.operators._dominance import (
     pareto_ranks,
 )
 from rveaca_jax.operators._dominators import dominators
+from rveaca_jax.operators._draws import Noise, borrowed_steps, cross, draw_mutation, draw_noise, mutate, vary
 from rveaca_jax.operators._fronts import crowding_distances, empty_like, merged_front, split_fronts
 from rveaca_jax.operators._lattice import LATTICE_FLOOR, lattice_divisions, lattice_size, simplex_lattice
 from rveaca_jax.operators._mating import cluster_mating, random_mating, tournament
-from rveaca_jax.operators._moves import Noise, borrowed_steps, cross, draw_noise, mutate, vary
+from rveaca_jax.operators._move import Family, Move
+from rveaca_jax.operators._moves import Average, Blend, Crossover, Difference, Hop, unordered_share
+from rveaca_jax.operators._newton import Newton
 from rveaca_jax.operators._niching import attach, fill_niches, niche_counts, niching_select
 from rveaca_jax.operators._novelty import add_farthest, extremes, fitted_by_novelty, novelty_thinning
 from rveaca_jax.operators._ordering import (
@@ -55,7 +58,15 @@ from rveaca_jax.operators._variation import (
 )
 
 __all__ = [
+    "Average",
+    "Blend",
+    "Crossover",
+    "Difference",
     "Directions",
+    "Family",
+    "Hop",
+    "Move",
+    "Newton",
     "Space",
     "apd",
     "apd_select",

@@ -1,117 +1,179 @@
-"""Crossover and mutation of each kind of variable, given their random draws."""
+"""The moves of RVEA-CA+ that need no constraints."""
 
+import abc
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from rveaca_jax.core import Space, pytree
-from rveaca_jax.kernels import bits_at, safe_divisor, to_uniform, unfused
-from rveaca_jax.operators._permutations import cross_orders, reorder
+from rveaca_jax.core import Context, Population, Space, pytree
+from rveaca_jax.kernels import split_key, total, uniform
+from rveaca_jax.operators._draws import borrowed_steps, cross, draw_spread
+from rveaca_jax.operators._move import Family, Move
+from rveaca_jax.operators._sampling import draw_rows
 
-DISTRIBUTION_INDEX = 20
+
+def unordered_share(space: Space) -> Array | float:
+    """The share of the free variables that are binary or categorical."""
+    return 0 if (unordered := space.unordered) is None else unordered.sum() / space.n_free
 
 
 @pytree
-class Noise:
-    """The randomness of n children, drawn ahead so that they can also be bred one at a time.
-
-    For permutations both arrays are plain uniform draws.
+class Crossover(Move):
+    """`sbx` of parent and mate, which suits every kind of variable, and then mutation.
 
     Attributes:
-        spread: (n, D) the crossover's beta; exactly 1 where the first parent's value is inherited.
-        mutation: (n, D) uniform in [0, 1) where the variable mutates, and at least 1 elsewhere.
+        distribution_index: the larger, the nearer a child's value is to a parent's.
+
+    Examples:
+        >>> rv.rvea_ca_plus(moves=[rv.operators.Crossover(distribution_index=5)]).name
+        'RVEA-CA+'
     """
 
-    spread: Array
-    mutation: Array
+    weight: Any = 0.9
+    late_weight: Any = 0.6
+    scout_weight: Any = 0.47
+    late_scout_weight: Any = 0.32
+    mutation: Any = 1.0
+    distribution_index: Any = 20.0
+
+    def __call__(self, key: Array, family: Family, context: Context) -> Array:
+        spread = draw_spread(key, context.space, family.mask.size, self.distribution_index)
+        return cross(spread, family.parent.x, family.mate.x, context.space)
 
 
-def _root(base: Array, index: Any) -> Array:
-    # `**` would call the C library once per element; exp and log are vectorised.
-    return jnp.exp(jnp.log(base) / (index + 1))
+@pytree
+class _Arithmetic(Move):
+    """A move that adds a step to the parent, which is of use only on variables that have an order."""
+
+    def __call__(self, key: Array, family: Family, context: Context) -> Array:
+        space, parent = context.space, family.parent.x
+        here, *helpers = (space.to_linear(rows.x) for rows in (family.parent, *family.helpers))
+        step = self.step(key, here, helpers, family, space)
+        moved = space.from_linear(here + step)
+        if (unordered := space.unordered) is not None:
+            moved = jnp.where(
+                unordered, jnp.where(helpers[0] != helpers[1], family.helpers[0].x, parent), moved
+            )
+        return jnp.where(step == 0, parent, moved)
+
+    @abc.abstractmethod
+    def step(self, key: Array, here: Array, helpers: list[Array], family: Family, space: Space) -> Array:
+        """(n, D) on the linear scale, on which the parents are `here`."""
+
+    def suits(self, context: Context) -> bool:
+        return not context.space.permutation
+
+    def relevance(self, recent: Population | None, context: Context) -> Array | float:
+        return jnp.maximum(1 - unordered_share(context.space), 0.05)
 
 
-def _bits(key: Array, space: Space, n: int, stream: int) -> Array:
-    """(D, n) words. Padding D leaves the other rows unchanged, and one key's two streams are unrelated."""
-    variable, child = (lax.broadcasted_iota(jnp.uint32, (space.lower.shape[-1], n), axis) for axis in (0, 1))
-    return bits_at(key, variable * (2 * n) + stream * n + child)
+@pytree
+class Difference(_Arithmetic):
+    """The parent plus a random share of the difference of two helpers. It follows linked variables.
 
+    The population takes it up late: early on it would settle a multimodal problem in the nearest basin.
 
-def draw_spread(key: Array, space: Space, n: int, index: Any = DISTRIBUTION_INDEX, share: Any = 0.5) -> Array:
-    """`Noise.spread`, with `share` of the variables crossed."""
-    bits = _bits(key, space, n, 0)
-    u = to_uniform(bits, space.lower.dtype)
-    if space.permutation:
-        return u.T
-    beta = _root(jnp.where(u <= 0.5, 2 * u, 1 / (2 - 2 * u)), index)
-    # The nine bits that u leaves give the sign, and eight for whether to cross at all.
-    chance = ((bits & 1) << 7 | (bits >> 2) & 127).astype(jnp.int32)
-    return jnp.where(chance >= share * 256, 1, jnp.where(bits & 2 == 2, -beta, beta)).T
+    Attributes:
+        least_factor: that share is uniform from here to 1.
 
-
-def draw_mutation(key: Array, space: Space, n: int, rate: Any = None) -> Array:
-    """`Noise.mutation`, where each variable mutates with the chance `rate`; by default 1 / D."""
-    u = _bits(key, space, n, 1).T.astype(space.lower.dtype) * 2.0**-32
-    if space.permutation:
-        return u
-    # A draw below 1 / D, times D, is again uniform: one number picks the variable and moves it.
-    return u * space.n_free if rate is None else jnp.where(u < rate, u / safe_divisor(rate), 1)
-
-
-def draw_noise(key: Array, space: Space, n: int) -> Noise:
-    """The usual noise for `n` children."""
-    return Noise(draw_spread(key, space, n), draw_mutation(key, space, n))
-
-
-def cross(spread: Array, first: Array, second: Array, space: Space) -> Array:
-    """Crossover with the `spread` of some `Noise`."""
-    if space.permutation:
-        return cross_orders(spread, first, second)
-    a, b = space.to_linear(first), space.to_linear(second)
-    child = jnp.where(spread == 1, first, space.from_linear(a + (1 - spread) * (b - a) / 2))
-    if space.log_scale is not None:
-        child = jnp.where(first == second, first, child)  # or the round trip would change the last bit
-    if (unordered := space.unordered) is not None:
-        child = jnp.where(unordered, jnp.where(spread == 1, first, second), child)
-    return space.snap(child)
-
-
-def mutate(draw: Array, x: Array, space: Space, index: Any = DISTRIBUTION_INDEX) -> Array:
-    """Mutation with the `mutation` draws of some `Noise`."""
-    if space.permutation:
-        return reorder(draw, x)
-    low, here, high = map(space.to_linear, (space.lower, x, space.upper))
-    u = jnp.minimum(draw, 1)
-    down = u <= 0.5
-    room = jnp.where(down, here - low, high - here) / safe_divisor(high - low)
-    weight = jnp.where(down, 2 * u, 2 - 2 * u)
-    base = weight + (1 - weight) * (1 - room) ** (index + 1)
-    step = (high - low) * (1 - unfused(base, lambda base: _root(base, index)))
-    mutated = space.from_linear(here + jnp.where(down, -step, step))
-    if (spacing := space.spacing) is not None and (unordered := space.unordered) is not None:
-        # A step that rounds to nothing would freeze variables with few values.
-        mutated = jnp.where(down, jnp.minimum(mutated, x - spacing), jnp.maximum(mutated, x + spacing))
-        place, last = (jnp.round((value - space.lower) / safe_divisor(spacing)) for value in (x, space.upper))
-        other_value = space.lower + spacing * ((place + 1 + jnp.floor(u * last)) % (last + 1))
-        mutated = jnp.where(unordered, other_value, mutated)
-    return space.snap(jnp.where(draw < 1, mutated, x))
-
-
-def borrowed_steps(differences: Array, lots: Array, space: Space) -> Array:
-    """(n, D) each row's difference in one variable, as the same share of every variable's range.
-
-    A variable on which all agree has no differences left to leave its basin by, but others still have.
-    Differences and steps are on the linear scale, and `lots` (n, D) are uniform draws.
+    Examples:
+        >>> rv.rvea_ca_plus(moves=[rv.operators.Difference(weight=1, mutation=1)]).name
+        'RVEA-CA+'
     """
-    span = space.to_linear(space.upper) - space.to_linear(space.lower)
-    shares = differences / safe_divisor(span)
-    if (unordered := space.unordered) is not None:
-        shares = jnp.where(unordered, 0, shares)
-    lender = (jnp.abs(shares) * lots**4).argmax(axis=1)  # mostly by chance, but seldom a settled variable
-    return jnp.take_along_axis(shares, lender[:, None], axis=1) * span
+
+    weight: Any = 0.0
+    late_weight: Any = 0.15
+    scout_weight: Any = 0.17
+    late_scout_weight: Any = 0.18
+    mutation: Any = 0.2
+    least_factor: Any = 0.1
+
+    def step(self, key: Array, here: Array, helpers: list[Array], family: Family, space: Space) -> Array:
+        factor = self.least_factor + (1 - self.least_factor) * uniform(key, len(here), 1).astype(here.dtype)
+        return factor * (helpers[0] - helpers[1])
 
 
-def vary(noise: Noise, first: Array, second: Array, space: Space) -> Array:
-    """One child for each pair of rows (n, D). A parent paired with itself is only mutated."""
-    return mutate(noise.mutation, cross(noise.spread, first, second, space), space)
+@pytree
+class Hop(_Arithmetic):
+    """A whole difference of two helpers in one variable: from one basin to the bottom of another.
+
+    Attributes:
+        borrowed: the chance that the difference is another variable's, as a share of its range, so that a
+            variable can still move when all agree on it.
+        whole: the chance that its own difference is taken whole, and not a random share of it.
+
+    Examples:
+        >>> rv.rvea_ca_plus(numbers={"hop.borrowed": 0}).numbers["hop.borrowed"]
+        0.0
+    """
+
+    weight: Any = 0.1
+    late_weight: Any = 0.05
+    scout_weight: Any = 0.33
+    late_scout_weight: Any = 0.4
+    borrowed: Any = 0.7
+    whole: Any = 0.8
+
+    def step(self, key: Array, here: Array, helpers: list[Array], family: Family, space: Space) -> Array:
+        loan_key, lots_key = split_key(key)
+        lots = jnp.where(space.upper > space.lower, space.uniform(lots_key, len(here)), 1)
+        loan, chance, amount = uniform(loan_key, 3, len(here), 1).astype(here.dtype)
+        difference = helpers[0] - helpers[1]
+        borrows = loan < self.borrowed
+        factor = jnp.where(chance < self.whole, 1, 0.1 + 0.9 * amount)
+        step = jnp.where(borrows, borrowed_steps(difference, lots, space), factor * difference)
+        return jnp.where(lots == lots.min(axis=1, keepdims=True), step, 0)
+
+
+@pytree
+class Average(_Arithmetic):
+    """The variables on which the population agrees become the helpers' mean, which cancels their noise.
+
+    Attributes:
+        agreement: the most by which members may differ on average, as a share of the range. Each child draws
+            its own limit below that. Uniform values differ by 0.33.
+
+    Examples:
+        >>> rv.rvea_ca_plus(numbers={"average.agreement": 0.1}).name
+        'RVEA-CA+'
+    """
+
+    weight: Any = 0.0
+    late_weight: Any = 0.2
+    scout_weight: Any = 0.0
+    late_scout_weight: Any = 0.0
+    agreement: Any = 0.17
+
+    def step(self, key: Array, here: Array, helpers: list[Array], family: Family, space: Space) -> Array:
+        rows_key, limit_key = split_key(key)
+        members, n = family.population, len(here)
+        a, b = space.to_unit(members.x[draw_rows(rows_key, members.mask, 2, n)])
+        # Summed as integers, so that the order of summation, which padding can change, does not matter.
+        gaps = (jnp.abs(a - b) * 2**16).astype(jnp.int32).sum(axis=0) / (2**16 * n)
+        return jnp.where(gaps < self.agreement * uniform(limit_key, n, 1), total(helpers) / 4 - here, 0)
+
+
+@pytree
+class Blend(_Arithmetic):
+    """A draw around the helpers' mean, with their covariance. It closes in on optima that lie askew.
+
+    Attributes:
+        spread: the most by which their spread is multiplied.
+
+    Examples:
+        >>> rv.rvea_ca_plus(numbers={"blend.spread": 2}).name
+        'RVEA-CA+'
+    """
+
+    weight: Any = 0.0
+    late_weight: Any = 0.0
+    scout_weight: Any = 0.0
+    late_scout_weight: Any = 0.1
+    spread: Any = 4.0
+
+    def step(self, key: Array, here: Array, helpers: list[Array], family: Family, space: Space) -> Array:
+        amount, *mixture = uniform(key, 5, len(here), 1).astype(here.dtype)
+        mean = total(helpers) / 4
+        scatter = total((z - 0.5) * (helper - mean) for z, helper in zip(mixture, helpers, strict=True))
+        return mean + self.spread * amount * scatter - here

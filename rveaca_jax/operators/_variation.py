@@ -8,8 +8,8 @@ from jax.typing import ArrayLike
 
 from rveaca_jax.core import Space, float_dtype
 from rveaca_jax.kernels import split_key, uniform
+from rveaca_jax.operators._draws import DISTRIBUTION_INDEX, cross, draw_mutation, draw_spread, mutate
 from rveaca_jax.operators._inputs import operator, points_of
-from rveaca_jax.operators._moves import DISTRIBUTION_INDEX, cross, draw_mutation, draw_spread, mutate
 
 
 @operator

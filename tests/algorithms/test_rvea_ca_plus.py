@@ -1,6 +1,7 @@
 """The kinds of problem on which RVEA-CA+ used to collapse. The real-valued ones share one compilation."""
 
 import functools
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +9,9 @@ import numpy as np
 import pytest
 
 import rveaca_jax as rv
-from rveaca_jax.algorithms import Context, Population
+from rveaca_jax.algorithms import Context, Population, pytree
 from rveaca_jax.algorithms.ca._feasibility import filled_up
-from rveaca_jax.algorithms.plus._scouts import first_scouts
+from rveaca_jax.algorithms.plus._scouts import Scouts
 from rveaca_jax.operators import borrowed_steps, dominators
 
 N, BUDGET, SEEDS = 40, 8_000, range(3)
@@ -155,14 +156,91 @@ def test_variation_and_mating_make_every_child():
     assert children(jax.random.key(0), rows([[0, 3], [1, 2], [2, 1], [3, 0]])).tolist() == [[6, 3]] * 4
 
 
+@pytree
+class Corner(rv.operators.Move):
+    at: float = 9.0
+
+    def __call__(self, key, family, context):
+        return jnp.full_like(family.parent.x, self.at)
+
+
+@pytree
+class FirstParent(rv.algorithms.Rule):
+    def __call__(self, key, selection, memory, context):
+        return replace(selection, survivors=jnp.arange(4 * selection.size) == 0), memory
+
+
+@pytest.mark.quick
+def test_parts_of_ones_own_act_and_their_numbers_can_be_mapped(unoptimised):
+    mine = rv.rvea_ca_plus(4, moves=[Corner(), rv.operators.Hop()], rules=[FirstParent()]).without("hop")
+    context = Context(rv.Space(jnp.zeros(2), jnp.full(2, 9.0)), jnp.int32(4), jnp.int32(40), jnp.int32(0))
+    key, first = jax.random.key(0), rows([[0, 3], [1, 2], [2, 1], [3, 0]])
+
+    def generation(at):
+        algorithm = mine.with_numbers({"corner.at": at})
+        state = algorithm.prepare(key, algorithm.init(key, first, context), context)
+        return algorithm.ask(key, state, context), algorithm.solutions(
+            algorithm.tell(key, state, first, context)
+        )
+
+    children, solutions = jax.jit(jax.vmap(generation))(jnp.array([5.0, 70]))
+    assert children.tolist() == [[[5, 5]] * 4, [[9, 9]] * 4]
+    assert solutions.f[solutions.mask].tolist() == [[0, 3]] * 2
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: rv.rvea_ca_plus(numbers={"guard.reech": 3}), "did you mean guard.reach"),
+        (lambda: rv.rvea_ca_plus(numbers={"hop.weight": -1}), "hop.weight must be"),
+        (lambda: rv.rvea_ca_plus(moves=[rv.operators.Hop(weight=-1)]), "hop.weight must be"),
+        (lambda: rv.rvea_ca_plus().without("hops"), "did you mean hop"),
+        (lambda: rv.rvea_ca_plus(moves=[rv.operators.Hop]), "moves must list values"),
+        (lambda: rv.rvea_ca_plus(rules=rv.algorithms.Guard()), "rules must list values"),
+        (lambda: rv.rvea_ca_plus(moves=[]), "at least one move"),
+    ],
+)
+def test_bad_parts_and_numbers_are_refused_by_name(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
+
+
+def test_newton_steps_meet_a_chain_of_inequalities_an_equality_and_the_bounds_at_once():
+    x = np.random.default_rng(0).uniform(size=(30, 6)).astype(np.float32)
+
+    def values(x):
+        return x[:, :-1] + 0.05 - x[:, 1:], x.sum(axis=1, keepdims=True) - 2
+
+    g, h = values(x)
+    violation = np.maximum(g, 0).sum(axis=1) + np.abs(h[:, 0])
+    known = jax.device_put(Population(x, x[:, :2], violation, np.ones(30, bool), g, h))
+    family = rv.operators.Family(known, known, (known,) * 4, jnp.arange(30) < 10, known, known)
+    context = Context(rv.Space(jnp.zeros(6), jnp.ones(6)), *jnp.ones(3, jnp.int32), constrained=True)
+    children = np.asarray(jax.jit(rv.operators.Newton().__call__)(jax.random.key(0), family, context))[:10]
+    g, h = values(children)
+    met = (g < 1e-4).all(axis=1) & (np.abs(h[:, 0]) < 1e-4) & (children > -1e-4).all(axis=1)
+    assert met.sum() >= 8  # a limit that is held is never let go, which can leave a step stuck
+
+
+def test_a_front_along_two_equalities_is_found_whole_and_is_feasible_in_float64():
+    def can(x):
+        return [x[0] ** 2 * x[1] - 50, 2 * x[0] * (x[0] + x[1]) - x[2]]
+
+    problem = rv.problem(lambda x: (x[2], x[1]), [1, 0.5, 0], [10, 5, 300], n_obj=2, equalities=can)
+    result = rv.minimize(0, problem, rv.rvea_ca_plus(100), max_evals=20_000)
+    x = np.asarray(result.x, float)[np.asarray(result.feasible)]
+    assert np.ptp(x[:, 1]) > 0.95 * 4.5
+    assert np.abs(can(x.T)).max() <= 1e-4
+
+
 def test_stalled_scouts_restart_unless_it_is_late():
     @jax.jit
     def after_no_gain(progress):
         same = rows([[0, 1], [1, 0], [0.5, 0.5], [0.5, 0.5]])
         worse, origin = rows([[2, 2]] * 4), jnp.full(4, -1)
-        return jax.lax.fori_loop(
-            0, 140, lambda _, scouts: scouts.told(worse, origin, progress)[0], first_scouts(same, False)
-        )
+        start = Scouts().init(same, False)
+        return jax.lax.fori_loop(0, 140, lambda _, at: Scouts().update(at, worse, origin, progress)[0], start)
 
     early, late = after_no_gain(0.3), after_no_gain(0.8)
     assert early.apart and not early.members.mask.any()

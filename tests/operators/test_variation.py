@@ -8,9 +8,9 @@ from scipy import stats
 
 from rveaca_jax.core._space import Space
 from rveaca_jax.kernels._random import split_key, uniform
+from rveaca_jax.operators._draws import draw_noise
 from rveaca_jax.operators._lattice import lattice_divisions, simplex_lattice
 from rveaca_jax.operators._mating import cluster_mating
-from rveaca_jax.operators._moves import draw_noise
 from rveaca_jax.operators._sampling import shuffled_rows
 from rveaca_jax.operators._variation import breed, breed_siblings
 

@@ -17,7 +17,7 @@ from rveaca_jax.algorithms._settings import (
 )
 from rveaca_jax.algorithms.ca._ca_model import LearnedFront, empty_model, parents_by_cluster, updated_model
 from rveaca_jax.algorithms.ca._candidates import Fronts, first_archive, list_candidates, merge_fronts
-from rveaca_jax.algorithms.ca._feasibility import filled_up, lowered_ideal
+from rveaca_jax.algorithms.ca._feasibility import filled_up, first_recent, lowered_ideal, remember
 from rveaca_jax.core import (
     MAX_EVALS,
     Algorithm,
@@ -29,10 +29,13 @@ from rveaca_jax.core import (
     pytree,
     real_number,
     static,
+    where_rows,
     whole_number,
 )
 from rveaca_jax.kernels import safe_divisor, split_key
 from rveaca_jax.operators import (
+    Family,
+    Newton,
     apd_select,
     breed,
     epsilon_archive,
@@ -44,20 +47,23 @@ from rveaca_jax.operators import (
 
 @pytree
 class RveaCaState:
-    """Attributes: population (N), archive (2N), the ideal point, the scale that CA sees, and its model."""
+    """Attributes: population (N), archive (2N), the ideal point, the scale that CA sees, its model, and
+    under constraints the last children."""
 
     population: Population
     archive: Population
     ideal: Array
     scale: Array
     model: LearnedFront
+    recent: Population | None = None
 
 
 @pytree
 class RveaCa(Algorithm[RveaCaState]):
     name: ClassVar[str] = "RVEA-CA"
-    constrained_revision: ClassVar[int] = 2
+    constrained_revision: ClassVar[int] = 3
     keeps_constraint_values: ClassVar[bool] = True
+    keeps_equality_values: ClassVar[bool] = True
 
     bandwidth_interval: int = static()
     alpha: Array
@@ -74,7 +80,10 @@ class RveaCa(Algorithm[RveaCaState]):
     def init(self, key: Array, population: Population, context: Context) -> RveaCaState:
         archive = first_archive(population)
         ideal = masked_min(archive.f, archive.mask)
-        return RveaCaState(population, archive, ideal, jnp.ones_like(ideal), empty_model(population.f))
+        recent = first_recent(population, context.constrained)
+        return RveaCaState(
+            population, archive, ideal, jnp.ones_like(ideal), empty_model(population.f), recent
+        )
 
     def ask(self, key: Array, state: RveaCaState, context: Context) -> Array:
         mating_key, breeding_key = split_key(key)
@@ -82,9 +91,10 @@ class RveaCa(Algorithm[RveaCaState]):
         first, second = parents_by_cluster(
             mating_key, members, state.model, 0.0, self.cross_lone_parents, self.mating
         )
-        return varied(
-            self.variation or breed, breeding_key, members.x[first], members.x[second], context.space
-        )
+        x = varied(self.variation or breed, breeding_key, members.x[first], members.x[second], context.space)
+        if self.variation is None and Newton().suits(context):
+            return _with_newton_steps(split_key(key, 3)[2], x, first, second, state, context)
+        return x
 
     def tell(self, key: Array, state: RveaCaState, offspring: Population, context: Context) -> RveaCaState:
         pool = state.population.join(offspring, state.archive)
@@ -95,7 +105,7 @@ class RveaCa(Algorithm[RveaCaState]):
         population = self.thin(candidates, winners)
         if context.constrained:
             population = filled_up(population, state.population.join(offspring))
-        return RveaCaState(population, archive, ideal, scale, model)
+        return RveaCaState(population, archive, ideal, scale, model, remember(state.recent, offspring))
 
     def filter(self, state: RveaCaState, pool: Population, context: Context) -> tuple[Array, Fronts]:
         """The new ideal point, and which of the parents, children and archive in `pool` are not dominated."""
@@ -157,6 +167,18 @@ class RveaCa(Algorithm[RveaCaState]):
 
     def info(self, state: RveaCaState) -> dict[str, Any]:
         return state.model.info() | {"ideal": state.ideal, "scale": state.scale}
+
+
+def _with_newton_steps(
+    key: Array, x: Array, first: Array, second: Array, state: RveaCaState, context: Context
+) -> Array:
+    """The children `x`, of which up to a third give way to steps along the constraints."""
+    move, members, n = Newton(), state.population, len(x)
+    wanted = jnp.arange(n) < n / 3 * move.relevance(state.recent, context)
+    parent, mate = members.take(first), members.take(second)
+    family = Family(parent, mate, (mate, members.take(jnp.roll(first, 1))), wanted, members, state.recent)
+    steps = context.space.snap(move(key, family, context))
+    return where_rows(wanted & (steps != parent.x).any(axis=1), steps, x)
 
 
 def rvea_ca(

@@ -42,7 +42,7 @@ def _evenness_weights(points: Array, mask: Array, n_spread: int) -> Array:
     return jnp.where(mask, 1 / jnp.maximum(density, 1), 0)
 
 
-def cover(f: Array, mask: Array, size: int, required: Array) -> Array:
+def cover(f: Array, mask: Array, size: int, required: Array, evenness: Array | float = 1) -> Array:
     """(n,) up to `size` live rows of `f` (n, M) with a low IGD+ against all of them. About O(n² M).
 
     Rows count less where they crowd, so that the choice follows the front and not the search. The first
@@ -53,7 +53,10 @@ def cover(f: Array, mask: Array, size: int, required: Array) -> Array:
     low = masked_min(f, mask)
     points = where_rows(mask | required, (f - low) / safe_divisor(masked_max(f, mask) - low), 0)
     points, mask, required = map(pad_to_lanes, (jnp.clip(points, -1e6, 1e6), mask, required))
-    columns, weights = as_columns(points), _evenness_weights(points, mask, size)
+    columns, weights = (
+        as_columns(points),
+        jnp.where(mask, _evenness_weights(points, mask, size) ** evenness, 0),
+    )
     index = jnp.arange(mask.shape[0], dtype=jnp.int32)
 
     def above_zero(values: Array) -> Array:

@@ -1,11 +1,10 @@
-"""RVEA-CA+: RVEA-CA with adaptive units, scouts, more moves and a final choice by IGD+."""
+"""RVEA-CA+: a population and its scouts, a tuple of moves, and a chain of survival rules."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from rveaca_jax.algorithms._settings import (
@@ -14,31 +13,36 @@ from rveaca_jax.algorithms._settings import (
     Variation,
     checked_part,
     checked_pop_size,
+    mated,
     varied,
 )
-from rveaca_jax.algorithms.ca._ca_model import LearnedFront, empty_model, parents_by_cluster, updated_model
+from rveaca_jax.algorithms.ca._ca_model import LearnedFront, clusters_of, empty_model
 from rveaca_jax.algorithms.ca._candidates import first_archive
-from rveaca_jax.algorithms.ca._feasibility import lowered_ideal
-from rveaca_jax.algorithms.plus._covering import cover
-from rveaca_jax.algorithms.plus._moves import children_of, family_rows
-from rveaca_jax.algorithms.plus._plan import Plan, first_plan, mating_pressure
-from rveaca_jax.algorithms.plus._released_variation import released_children
-from rveaca_jax.algorithms.plus._scaling import Units, first_units
-from rveaca_jax.algorithms.plus._scouts import Scouts, first_scouts
-from rveaca_jax.core import Algorithm, Context, Population, pytree, real_number, static
-from rveaca_jax.kernels import count, marked_rows, run_if, safe_divisor, split_key
+from rveaca_jax.algorithms.ca._feasibility import first_recent, lowered_ideal, remember
+from rveaca_jax.algorithms.plus._breeding import Mutation, Tournament
+from rveaca_jax.algorithms.plus._parts import by_name, checked_parts, numbers_of, with_numbers
+from rveaca_jax.algorithms.plus._plan import Plan, blank_plan
+from rveaca_jax.algorithms.plus._rules import Apd, Cover, Ends, Guard, Novelty
+from rveaca_jax.algorithms.plus._scouts import Band, Scouts
+from rveaca_jax.algorithms.plus._selection import Rule, next_population, open_selection
+from rveaca_jax.algorithms.plus._units import Units, first_units
+from rveaca_jax.core import Algorithm, Context, Population, known_name, pytree, static, where_rows
+from rveaca_jax.kernels import safe_divisor, split_key
 from rveaca_jax.operators import (
-    apd_select,
-    dominators,
-    fitted_by_novelty,
-    front_and_repeats,
-    least_rows,
+    Average,
+    Blend,
+    Crossover,
+    Difference,
+    Family,
+    Hop,
+    Move,
+    Newton,
     least_violating,
     thin_by_epsilon,
 )
 
-_RECENT_POPULATIONS = 12
-_FEW_OBJECTIVES, _ONE_BY_CLUSTER_IN = 3, 5
+MOVES = Crossover(), Difference(), Hop(), Average(), Blend(), Newton()
+RULES = Ends(), Guard(), Apd(), Novelty(), Cover()
 
 
 @pytree
@@ -49,28 +53,39 @@ class RveaCaPlusState:
         population: (N) the survivors, and dominated or infeasible rows in the places that they leave.
         leading: (N,) the survivors.
         archive: (2N) non-dominated rows.
-        recent: a ring of the last 12N children that were non-dominated; `cursor` is its next row.
+        memories: one for each rule.
+        recent: the last children; None without constraints.
     """
 
     population: Population
     leading: Array
     archive: Population
     units: Units
-    model: LearnedFront
-    recent: Population
-    cursor: Array
-    scouts: Scouts
+    memories: tuple[Any, ...]
+    band: Band
     plan: Plan
+    recent: Population | None
+
+    @property
+    def model(self) -> LearnedFront:
+        """What CA has learned; nothing if no rule runs it."""
+        learned = [memory for memory in self.memories if isinstance(memory, LearnedFront)]
+        return learned[0] if learned else empty_model(self.population.f)
 
 
 @pytree
 class RveaCaPlus(Algorithm[RveaCaPlusState]):
     name: ClassVar[str] = "RVEA-CA+"
-    revision: ClassVar[int] = 3
+    revision: ClassVar[int] = 4
     keeps_constraint_values: ClassVar[bool] = True
+    keeps_equality_values: ClassVar[bool] = True
     avoids_repeats: ClassVar[bool] = True
 
-    alpha: Array
+    moves: tuple[Move, ...]
+    rules: tuple[Rule, ...]
+    scouts: Scouts
+    tournament: Tournament
+    mutation: Mutation
     variation: Variation | None = static(default=None)
     mating: Mating | None = static(default=None)
 
@@ -81,78 +96,63 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
             population.mask,
             archive,
             first_units(population, archive),
-            empty_model(population.f),
-            population.take(jnp.zeros(_RECENT_POPULATIONS * self.pop_size, jnp.int32), False),
-            jnp.int32(0),
-            first_scouts(population, context.constrained),
-            first_plan(population.f),
+            tuple(rule.init(population) for rule in self.rules),
+            self.scouts.init(population, context.constrained),
+            blank_plan(population.f, len(self._moves(context))),
+            first_recent(population, context.constrained),
         )
 
+    def prepare(self, key: Array, state: RveaCaPlusState, context: Context) -> RveaCaPlusState:
+        """Share the children among the moves, and between the population and the scouts."""
+        weights = jnp.stack([move.weights(state.recent, context) for move in self._moves(context)], axis=1)
+        odds = self.scouts.current_odds(state.band, context.space) * (self.mating is None)
+        return replace(state, plan=state.plan.draw(key, weights, state.band, odds, self.scouts.greed))
+
     def ask(self, key: Array, state: RveaCaPlusState, context: Context) -> Array:
-        family_key, mating_key, breeding_key = split_key(key, 3)
-        everyone = state.population.join(state.scouts.members)
-        pressure = mating_pressure(context.space, context.progress)
-        rows = family_rows(family_key, state.population, state.leading, state.scouts, state.plan, pressure)
-        # With few objectives the scouts do the local mating; with many, CA's clusters must.
-        if self.mating is not None or everyone.f.shape[1] > _FEW_OBJECTIVES:
-            members = state.units.of(state.population)
-            pairs = parents_by_cluster(mating_key, members, state.model, 0.0, True, self.mating)
-            local = ~state.plan.by_scout & (np.arange(self.pop_size) % _ONE_BY_CLUSTER_IN == 0)
-            rows = rows.at[:2].set(
-                jnp.where(local | (self.mating is not None), jnp.stack(pairs), rows[:2]).astype(rows.dtype)
-            )
+        """Give each child a family, make its move, and mutate it."""
+        moves, plan, band = self._moves(context), state.plan, state.band
+        family_key, mutation_key, restart_key, *move_keys = split_key(key, 3 + len(moves))
+        parent, mate, *helpers = self._families(family_key, state, context)
         if self.variation is not None:
-            return varied(
-                self.variation, breeding_key, everyone.x[rows[0]], everyone.x[rows[1]], context.space
-            )
-        return children_of(
-            breeding_key, everyone, rows, state.scouts, state.plan, context.space, context.progress
-        )
+            return varied(self.variation, mutation_key, parent.x, mate.x, context.space)
+
+        x = parent.x
+        for i, (move, move_key) in enumerate(zip(moves, move_keys, strict=True)):
+            family = Family(parent, mate, tuple(helpers), plan.move == i, state.population, state.recent)
+            x = where_rows(family.mask, move.children(move_key, family, context), x)
+        chance, by_scout = jnp.array([move.mutation for move in moves])[plan.move], plan.scout >= 0
+        x = self.mutation(mutation_key, x, (parent.x, mate.x), chance, by_scout, context)
+        restarts = by_scout & band.apart & ~band.members.mask[plan.scout]
+        return context.space.snap(where_rows(restarts, context.space.sample(restart_key, len(x)), x))
 
     def tell(
         self, key: Array, state: RveaCaPlusState, offspring: Population, context: Context
     ) -> RveaCaPlusState:
-        n, progress = self.pop_size, context.progress
-        model_key, plan_key = split_key(key)
+        """Pass parents, children and archive through the rules, and offer the children to the scouts."""
         pool = state.population.join(offspring, state.archive)
         eligible = least_violating(pool) if context.constrained else pool.mask
         ideal = lowered_ideal(state.units.ideal, state.archive, pool, eligible, context.constrained)
-        units = state.units.moved_to(ideal, pool)
+        selection, memories = open_selection(pool, eligible, state.units.move_to(ideal, pool)), []
+        for i, rule_key in enumerate(split_key(key, len(self.rules))):
+            selection, memory = self.rules[i](rule_key, selection, state.memories[i], context)
+            memories.append(memory)
 
-        beaten_by, repeats = dominators(pool.f, eligible)
-        undominated = eligible & (beaten_by == 0)
-        ends = units.ends(pool.f, undominated & ~repeats, n // 2)
-        front = units.guarded(pool.f, units.focused(pool.f, undominated, eligible[: 2 * n], progress))
-        candidates = front & ~repeats
-        archived = thin_by_epsilon(pool.f, candidates, 2 * n)
-        archive = pool.compact(archived, 2 * n)
-
-        scaled = replace(units.of(pool), mask=front)
-        model = updated_model(
-            model_key,
-            state.model,
-            scaled,
-            units.of(archive),
-            context,
-            learning_share=0.9,
-            bandwidth_interval=100,
-            every=2,
+        population, leading = next_population(selection, context.constrained)
+        rows, candidates = selection.rows, selection.candidates
+        archived = thin_by_epsilon(rows.f, candidates, 2 * self.pop_size)
+        # The archive drops a steep end, and the units would never follow it.
+        units = selection.units.follow(rows.f, archived | (selection.required & candidates))
+        band, gain = self.scouts.update(state.band, offspring, state.plan.scout, context.progress)
+        return RveaCaPlusState(
+            population,
+            leading,
+            rows.compact(archived, 2 * self.pop_size),
+            units,
+            tuple(memories),
+            band,
+            state.plan.reward(gain),
+            remember(state.recent, offspring),
         )
-        survivors = self._survivors(scaled.f, candidates, ends, model, progress)
-        # Behind the dominated rows come those that the guard has turned away, and last the repeats.
-        rank = beaten_by + 4 * n * (undominated + 2 * repeats)
-        population, leading = self._filled(pool, survivors, rank, context.constrained)
-
-        recent, cursor = _remember(state.recent, state.cursor, offspring, candidates[n : 2 * n])
-        population, leading = run_if(
-            context.n_evals > context.max_evals - n,
-            lambda at: self._final_choice(at[0].join(archive, recent), units),
-            (population, leading),
-        )
-        scouts, gain = state.scouts.told(offspring, state.plan.origin, progress)
-        plan = state.plan.following(plan_key, gain, scouts, context.space, progress, self.mating is None)
-        units = units.following(pool.f, archived, ends)
-        return RveaCaPlusState(population, leading, archive, units, model, recent, cursor, scouts, plan)
 
     def solutions(self, state: RveaCaPlusState) -> Population:
         return replace(state.population, mask=state.population.mask & state.leading)
@@ -160,74 +160,80 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
     def info(self, state: RveaCaPlusState) -> dict[str, Any]:
         return state.model.info() | {"ideal": state.units.ideal, "scale": safe_divisor(state.units.scale)}
 
-    def as_released(self) -> "RveaCaPlus":
-        """The algorithm that asks for the points that a checkpoint of format 1 is waiting for."""
-        return _AsReleased(self.pop_size, self.alpha)
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """Every part's traced numbers, as "part.field"."""
+        return numbers_of(self._parts)
 
-    def _survivors(
-        self, y: Array, candidates: Array, ends: Array, model: LearnedFront, progress: Array
-    ) -> Array:
-        """(4N,) the `ends` and APD's winners, thinned or topped up by novelty to at most N."""
-        n, origin = self.pop_size, jnp.zeros_like(y[0])
-        winners = apd_select(y, model.directions, progress, candidates, alpha=self.alpha, ideal=origin)
-        return fitted_by_novelty(y, n, winners, candidates, n - n // 2, ends)
+    def with_numbers(self, numbers: Mapping[str, Any]) -> Self:
+        """The algorithm with some of its `numbers` changed. They may be traced."""
+        return self._from(with_numbers(self._parts, numbers).values())
 
-    def _filled(
-        self, pool: Population, survivors: Array, rank: Array, constrained: bool
-    ) -> tuple[Population, Array]:
-        """The `survivors` and the next best parents and children, and which rows are the former."""
-        n = self.pop_size
-        available = survivors | (pool.mask & (np.arange(4 * n) < 2 * n))
-        keys = [jnp.where(survivors, -1, key) for key in ([pool.violation, rank] if constrained else [rank])]
-        return _marked(
-            pool,
-            run_if(count(survivors) < n, lambda _: least_rows(n, available, *keys), survivors),
-            survivors,
-            n,
+    def without(self, *names: str) -> Self:
+        """The algorithm less these moves and rules, such as "hop" or "guard"."""
+        optional = by_name((*self.moves, *self.rules))
+        unwanted = {known_name("move or rule", name, optional) for name in names}
+        return self._from(part for name, part in self._parts.items() if name not in unwanted)
+
+    @property
+    def _parts(self) -> dict[str, Any]:
+        return by_name((*self.moves, *self.rules, self.scouts, self.tournament, self.mutation))
+
+    def _from(self, parts: Iterable[Any]) -> Self:
+        *listed, scouts, tournament, mutation = parts
+        moves, rules = (tuple(part for part in listed if isinstance(part, kind)) for kind in (Move, Rule))
+        if not (moves and rules):
+            raise ValueError(f"{self.name} needs at least one move and one rule.")
+        return replace(
+            self, moves=moves, rules=rules, scouts=scouts, tournament=tournament, mutation=mutation
         )
 
-    def _final_choice(self, seen: Population, units: Units) -> tuple[Population, Array]:
-        """The rows that stand best for all that were `seen`. Its first N rows fill any free places."""
-        n = self.pop_size
-        front, repeats = front_and_repeats(seen.f, least_violating(seen))
-        front &= ~repeats
-        chosen = cover(seen.f, units.guarded(seen.f, front), n, units.ends(seen.f, front, n // 2))
-        spare = seen.mask[:n] & ~chosen[:n]
-        spare &= jnp.cumsum(spare) <= n - count(chosen)
-        return _marked(seen, chosen | jnp.pad(spare, (0, chosen.size - n)), chosen, n)
+    def _moves(self, context: Context) -> list[Move]:
+        if not (moves := [move for move in self.moves if move.suits(context)]):
+            raise ValueError(
+                f"None of the moves {', '.join(by_name(self.moves))} suits this problem; add Crossover()."
+            )
+        return moves
 
-
-@pytree
-class _AsReleased(RveaCaPlus):
-    def ask(self, key: Array, state: RveaCaPlusState, context: Context) -> Array:
-        return released_children(key, state.units.of(state.population), state.model, context)
-
-
-def _marked(rows: Population, keep: Array, marks: Array, size: int) -> tuple[Population, Array]:
-    """`rows.compact(keep, size)`, and the `marks` of its rows."""
-    index, live = marked_rows(keep, size)
-    return rows.take(index, live), marks[index] & live
-
-
-def _remember(ring: Population, cursor: Array, rows: Population, keep: Array) -> tuple[Population, Array]:
-    room = ring.mask.shape[0]
-    slots = jnp.where(keep, (cursor + jnp.cumsum(keep) - 1) % room, room)
-    ring = jax.tree.map(lambda old, new: old.at[slots].set(new, mode="drop"), ring, rows)
-    return ring, (cursor + count(keep)) % room
+    def _families(self, key: Array, state: RveaCaPlusState, context: Context) -> list[Population]:
+        """Each child's parent, mate and four helpers: members, or a scout and its neighbours."""
+        members_key, scouts_key = split_key(key)
+        members, scouts, origin = state.population, state.band.members, state.plan.scout
+        rows = self.tournament(members_key, members, state.leading, context)
+        if self.mating is not None:
+            scaled = replace(members, f=state.units.of(members.f))
+            pairs = mated(self.mating, scouts_key, scaled, clusters_of(scaled, state.model))
+            rows = rows.at[:2].set(jnp.stack(pairs).astype(rows.dtype))
+        else:
+            near = self.scouts.families(scouts_key, state.band, origin)
+            rows = jnp.where((origin >= 0) & scouts.mask[near], self.pop_size + near, rows)
+        everyone = members.join(scouts)
+        return [everyone.take(own) for own in rows]
 
 
 def rvea_ca_plus(
     pop_size: int = DEFAULT_POP_SIZE,
     *,
-    alpha: Any = 2.0,
+    moves: Iterable[Move] | None = None,
+    rules: Iterable[Rule] | None = None,
+    numbers: Mapping[str, Any] | None = None,
+    alpha: Any = None,
     variation: Variation | None = None,
     mating: Mating | None = None,
 ) -> RveaCaPlus:
     """RVEA-CA+, the algorithm that we recommend. It does not depend on the objectives' units.
 
+    The value that it returns has the `moves`, `rules` and `numbers` that it uses. `without("hop")` gives it
+    less a part, and `with_numbers({...})` with other numbers.
+
     Args:
         pop_size: N. A result has fewer solutions if fewer non-dominated ones were found.
-        alpha: how late in the run the angle penalty sets in.
+        moves: the ways to make children; by default `Crossover`, `Difference`, `Hop`, `Average`, `Blend` and
+            `Newton` of `rv.operators`.
+        rules: the steps of survival, in order; by default `Ends`, `Guard`, `Apd`, `Novelty` and `Cover` of
+            `rv.algorithms`.
+        numbers: changes to the parts' numbers, such as `{"guard.reach": 8}`. None compiles anew.
+        alpha: short for the number "apd.alpha", how late in the run the angle penalty sets in; by default 2.
         variation: `(key, first, second, space) -> children`, all rows (N, D), in place of all its moves.
         mating: `(key, population, clusters) -> (first, second)`, each N indices of live rows. It picks the
             parents of all children, so scouts no longer breed. Objectives are in the algorithm's own units,
@@ -237,12 +243,21 @@ def rvea_ca_plus(
         The algorithm, for `rv.minimize`.
 
     Examples:
-        >>> rv.rvea_ca_plus(50, variation=rv.operators.breed).name
-        'RVEA-CA+'
+        >>> algorithm = rv.rvea_ca_plus(50, numbers={"scouts.odds": 1}).without("hop", "blend")
+        >>> [type(move).__name__ for move in algorithm.moves], algorithm.numbers["scouts.odds"]
+        (['Crossover', 'Difference', 'Average', 'Newton'], 1.0)
     """
-    return RveaCaPlus(
+    if not isinstance(numbers, Mapping | None):
+        raise ValueError(f'numbers must be a dictionary, such as {{"guard.reach": 8}}, not {numbers!r:.60}.')
+    algorithm = RveaCaPlus(
         checked_pop_size(pop_size),
-        real_number("alpha", alpha, 0),
+        MOVES if moves is None else checked_parts("moves", moves, Move),
+        RULES if rules is None else checked_parts("rules", rules, Rule),
+        Scouts(),
+        Tournament(),
+        Mutation(),
         checked_part("variation", variation, "key, first, second, space"),
         checked_part("mating", mating, "key, population, clusters"),
     )
+    changes = {**(numbers or {}), **({} if alpha is None else {"apd.alpha": alpha})}
+    return algorithm.with_numbers(algorithm.numbers | changes)  # all of them, so that each is checked
