@@ -96,9 +96,8 @@ class Checkpoint:
         if any(change.startswith(("lower", "upper")) for change in changes):
             changes = [change for change in changes if not change.startswith("exact bounds")]
         if initial is not None or self.ledger is None:
-            changes += differences(
-                *(Settings({"initial": own}) for own in (self.run["initial"], in_words(initial)))
-            )
+            was, now = Settings({"initial": self.run["initial"]}), Settings({"initial": in_words(initial)})
+            changes += differences(was, now)
         if None not in (versions := (self.run["version"], problem.version)) and len({*versions}) > 1:
             changes.append("version was {}, is now {}".format(*versions))
         self.refuse(changes)

@@ -148,13 +148,13 @@ def probe(problem: Problem) -> np.ndarray | None:
 
 def free_values(problem: Problem) -> list[list[float]]:
     """Those, and what the input formulas or else the repair make of the points."""
-    parts = [np.zeros((_PROBES, 0)) if problem.host else probe(problem)]
+    parts: list[Any] = [np.zeros((_PROBES, 0)) if problem.host else probe(problem)]
     if problem.repair is not None:
-        x = np.asarray(_snap(problem.space, _fixed_points(problem)))
+        x: Any = np.asarray(_snap(problem.space, _fixed_points(problem)))
         with contextlib.suppress(EvaluationError):  # the run will say more
             limits = np.concatenate(problem.formulas(x), axis=1)
             parts.append(limits if limits.size else problem.repair(jax.random.key(0), x, problem.params))
-    return np.nan_to_num(np.concatenate(parts, axis=1), posinf=0, neginf=0).tolist()  # type: ignore[arg-type]
+    return np.nan_to_num(np.concatenate(parts, axis=1), posinf=0, neginf=0).tolist()
 
 
 def _agree(old: Any, new: Any) -> bool:
@@ -177,7 +177,7 @@ def telling_row(problem: Problem, x: np.ndarray) -> int:
 def gives_saved_values(problem: Problem, x: np.ndarray, values: np.ndarray) -> bool:
     """Evaluate one of the points (n, D) again. `values` (n, K) are objectives, and perhaps constraints."""
     row = telling_row(problem, x)
-    point = x[row : row + 1].astype(float if problem.host else problem.lower.dtype)
+    point: Any = x[row : row + 1].astype(float if problem.host else problem.lower.dtype)
     again = np.concatenate(problem.model(point, problem.params), axis=1)[0, : values.shape[1]]
     with np.errstate(over="ignore"):
         is_rounded = np.array_equal(values, values.astype(np.float32)) and np.any(values != np.round(values))
@@ -200,7 +200,7 @@ def _fixed_points(problem: Problem) -> np.ndarray:
     return lower + shares.astype(lower.dtype) * (upper - lower)
 
 
-_snap = compiled(Space.snap)
+_snap: Any = compiled(Space.snap)
 
 
 @compiled

@@ -17,6 +17,7 @@ from rveaca_jax.files import (
     ORIGINS,
     SETTINGS_FILE,
     SOLUTIONS_FILE,
+    FilePath,
     Names,
     csv_bytes,
     described_table,
@@ -133,7 +134,7 @@ def open_lab(
 class Lab:
     """The checkpoint is the record. The tables beside it are written from it, and read only if it is lost."""
 
-    def __init__(self, folder: Path, plan: LabPlan, saved: Checkpoint, initial: str | None) -> None:
+    def __init__(self, folder: Path, plan: LabPlan, saved: Checkpoint, initial: FilePath | None) -> None:
         self.folder, self.plan = folder, plan
         if is_lab(folder) and not Path(file := plan.source.rpartition(":")[0]).expanduser().exists():
             raise ValueError(

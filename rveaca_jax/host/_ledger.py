@@ -42,8 +42,9 @@ class Heading:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        labels = {name: own if name == "name" else tuple(own) for name, own in stored["labels"].items()}
-        return cls(**stored | {"labels": Labels(**labels), "bounds": np.array(stored["bounds"], float)})
+        labels: Any = {name: own if name == "name" else tuple(own) for name, own in stored["labels"].items()}
+        fields: Any = stored | {"labels": Labels(**labels), "bounds": np.array(stored["bounds"], float)}
+        return cls(**fields)
 
     def as_json(self) -> dict[str, Any]:
         labels = {name: getattr(self.labels, name) for name in ("name", "objectives", "maximize", "integer")}
@@ -97,6 +98,11 @@ class Ledger:
     outside: np.ndarray
     notes: np.ndarray
     settled: np.ndarray
+
+    _room: dict[str, np.ndarray]  # the columns, with spare rows
+    _n_settled: int  # no row before this one is waiting
+    _places: dict[bytes, int]
+    _groups: list[int]
 
     def __init__(self, heading: Heading) -> None:
         self.heading, self.forgotten = heading, (0, 0)
@@ -231,9 +237,7 @@ class Ledger:
         return np.concatenate([old, np.arange(len(self), size)])
 
     def _keep(self, columns: dict[str, np.ndarray]) -> None:
-        self._room, self._n_settled = columns, 0  # no row before that one is waiting
-        self._places: dict[bytes, int] = {}
-        self._groups: list[int] = []
+        self._room, self._n_settled, self._places, self._groups = columns, 0, {}, []
         self._show(len(columns["id"]))
 
     def _show(self, n: int) -> None:

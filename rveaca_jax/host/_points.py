@@ -93,7 +93,8 @@ def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int, is_repeat: 
 
 
 _programs: weakref.WeakKeyDictionary[Job, dict[int, Any]] = weakref.WeakKeyDictionary()
-_admissible, _snap = compiled(admissible), compiled(Space.snap)
+_admissible = compiled(admissible)
+_snap: Any = compiled(Space.snap)
 
 
 @compiled

@@ -57,7 +57,8 @@ def read_start(initial: Any, problem: Problem) -> Rows | None:
         return starting_values(initial, problem)
     parts = [rows_of(part, problem.n_constraints) for part in (log.info.get("initial"), log) if part]
     parts[-1] = parts[-1].take(log.ids >= 0)  # less the room that keep_evaluations leaves
-    rows = Rows(*map(np.concatenate, list(zip(*parts, strict=True))[:-1]))
+    columns: Any = map(np.concatenate, list(zip(*parts, strict=True))[:-1])
+    rows = Rows(*columns)
     rows = rows.take(np.isfinite(rows.x).all(axis=1))
     return rows._replace(x=checked_points(rows, problem)) if len(rows.x) else None
 

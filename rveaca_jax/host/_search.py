@@ -71,7 +71,7 @@ class Search:
         stepper, run = self._stepper(offset), None
         if saved and not (saved.has_only_failed and not ledger.forgotten[0]):  # else it may try again
             run = saved.restore(stepper) or (saved.restart(stepper.job) if ledger.forgotten[0] else None)
-        cursor = 0 if run is None else int(getattr(run, "tally", run).n_points)
+        cursor = 0 if run is None else int((run.tally if isinstance(run, RunState) else run).n_points)
         self.position = self._beginning(offset) if run is None else Position(stepper, run, cursor, offset)
 
     @property

@@ -107,7 +107,7 @@ def fill(blank: Any, arrays: Arrays, job: Job) -> Any:
     return None if left else jax.device_put(jax.tree.unflatten(structure, leaves))
 
 
-def _population(arrays: Arrays, job: Job) -> Population:
+def _population(arrays: dict[str, Any], job: Job) -> Population:
     """The rows that the state calls its population, or else the first rows that it has."""
     problem, fields = job.problem, (".x", ".f", ".violation", ".mask")
     places = [name[:-2] for name in arrays if name.startswith(".state") and name.endswith(".x")]

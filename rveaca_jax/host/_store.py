@@ -151,7 +151,7 @@ def _head(token: str, size: int) -> bytes:
 
 def _plain(array: Any) -> Any:
     if array.dtype.kind == "f" and not (is_finite := np.isfinite(array)).all():
-        return np.where(is_finite, array, None).tolist()  # type: ignore[call-overload]
+        return np.where(is_finite, array, np.array(None)).tolist()
     return array.tolist()
 
 

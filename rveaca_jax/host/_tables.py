@@ -26,10 +26,17 @@ def as_result(ledger: Ledger, algorithm: str, rows: Rows, n_rows: int = 0) -> Re
     f, g = np.split(padded(rows.values, np.nan), [heading.n_obj], axis=1)
     mask, is_summed = padded(rows.reasons == "", False), padded(rows.summed, False) & (g.shape[1] > 1)
     counts = np.array([ledger.n_evals, ledger.n_failed, Status.RUNNING], np.int32)
+    n_evals, n_failed, status = jax.device_put(list(counts))
     violation: Any = np.where(mask, np.maximum(g, 0).sum(axis=1), np.nan)
     each: Any = np.where(is_summed[:, None], np.nan, g) if heading.n_constraints else None
     return Result(
-        *(padded(rows.x, 0), f, mask, violation, *jax.device_put(list(counts))),
+        x=padded(rows.x, 0),
+        f=f,
+        mask=mask,
+        violation=violation,
+        n_evals=n_evals,
+        n_failed=n_failed,
+        status_code=status,
         info={},
         labels=heading.labels,
         algorithm=algorithm,

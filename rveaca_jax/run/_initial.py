@@ -200,6 +200,7 @@ def _from_arrays(problem: Problem, x: Any, f: Any = None, g: Any = None, table: 
 
 def _from_table(source: Any, problem: Problem) -> tuple[Rows, bool]:
     """Its rows, and whether it has columns for their values."""
+    table: Any
     if hasattr(source, "columns"):
         table = table_of_frame(source, "initial")
     elif not (folder := Path(source).expanduser()).is_dir():

@@ -113,6 +113,7 @@ def timed_runs(batch: Batch, max_evals: int, width: int) -> tuple[list[list[Solu
 
 def _host_run(batch: Batch, seed: int, max_evals: int) -> Solutions:
     cell, problem = batch.cells[0], batch.problems
+    assert not isinstance(cell.algorithm, PymooAlgorithm)
     path = batch.folder and batch.folder / checkpoint_name(cell.name, seed, cell.revision)
     run = functools.partial(
         minimize,
