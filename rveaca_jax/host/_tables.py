@@ -31,7 +31,7 @@ def as_result(ledger: Ledger, algorithm: str, rows: Rows, n_rows: int = 0) -> Re
     each: Any = np.where(is_summed[:, None], np.nan, g) if heading.n_constraints else None
     return Result(
         x=padded(rows.x, 0),
-        f=f,
+        f=f,  # type: ignore[arg-type]
         mask=mask,
         violation=violation,
         n_evals=n_evals,
