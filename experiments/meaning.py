@@ -53,8 +53,8 @@ def aspiration(name="RVEA-CA+", m=8):
             hope = point - shift * ranges
             f = live(rv.minimize(seed, problem, rv.algorithms.get(name), max_evals=40_000, aspiration=hope))
             excess = ((f - point) / ranges).max(axis=1)
-            near = excess < 0.2
-            spread = (np.ptp(f[near], axis=0) / ranges).min() if near.any() else 0
+            near = (np.abs(f - f[excess.argmin()]) / ranges).max(axis=1) < 0.2
+            spread = (np.ptp(f[near], axis=0) / ranges).min()
             figures.append([excess.min(), near.mean(), spread])
         (excess, near, spread) = np.transpose(figures)
         row(name, m, front, np.median(excess), excess.max(), f"{near.min():.0%}", spread.min())
