@@ -48,7 +48,7 @@ class Mutation:
         reset: the share of steps that go anywhere.
     """
 
-    fine: Any = 0.35
+    fine: Any = 0.7
     reset: Any = 0.05
 
     def __call__(
