@@ -145,7 +145,6 @@ def _within_limits(
     The limit that is missed most is met first, and then held while the next is met, by Gram-Schmidt.
     """
     (k, n_columns), lanes = base.shape, jnp.arange(len(base))
-    n_turns = min(n_var, _MOST_LIMITS)
     spread = masked_max(known, weights.any(axis=0)) - masked_min(known, weights.any(axis=0))
     varies = spread > 0
 
@@ -155,7 +154,7 @@ def _within_limits(
         bound = (miss[:, n_var:] != 0).any(axis=1) | held.any(axis=1)
         return where_rows(bound & weights.any(axis=1), jnp.nan_to_num(miss), 0)
 
-    def meet(at: tuple[Array, ...]) -> tuple[Array, ...]:
+    def meet(at: Any) -> Any:
         turn, step, miss, held, basis = at
         column = (jnp.abs(miss) / safe_divisor(spread)).argmax(axis=1)
         slopes = weights * (known.T[column] - base[lanes, column, None])
@@ -175,5 +174,11 @@ def _within_limits(
         return turn + 1, step, misses(step, held), held, put(basis, turn, rest / length)
 
     held = jnp.zeros((k, n_columns), bool)
-    start = jnp.int32(0), step, misses(step, held), held, jnp.zeros((n_turns, *weights.shape), base.dtype)
-    return lax.while_loop(lambda at: (at[0] < n_turns) & at[2].any(), meet, start)[1]
+    start = (
+        jnp.int32(0),
+        step,
+        misses(step, held),
+        held,
+        jnp.zeros((_MOST_LIMITS, *weights.shape), base.dtype),
+    )
+    return lax.while_loop(lambda at: (at[0] < _MOST_LIMITS) & at[2].any(), meet, start)[1]

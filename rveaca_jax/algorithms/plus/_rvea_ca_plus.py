@@ -181,7 +181,8 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
 
     def _from(self, parts: Iterable[Any]) -> Self:
         *listed, scouts, tournament, mutation = parts
-        moves, rules = (tuple(part for part in listed if isinstance(part, kind)) for kind in (Move, Rule))
+        moves = tuple(part for part in listed if isinstance(part, Move))
+        rules = tuple(part for part in listed if isinstance(part, Rule))
         if not (moves and rules):
             raise ValueError(f"{self.name} needs at least one move and one rule.")
         return replace(
