@@ -4,7 +4,8 @@
   rveaca explore trials.xlsx --columns cost mass life --maximize life --choose
 
 The page is one file that works offline. Files are read as by rveaca score; columns that are not objectives
-count as variables. "Save this view" on the page writes a copy that opens as you left it.
+count as variables. A lab, a host run's checkpoint or a run under way gives its front so far.
+"Save this view" on the page writes a copy that opens as you left it.
 """
 
 import argparse

@@ -8,7 +8,7 @@ pymoo, gets RVEA-CA+, 100 members and 20,000 evaluations; a host problem with a 
 RVEA-CA-GP. The seeds are 0, 1, 2, ...
 
 A host problem's folder also has every evaluation, and a checkpoint: the same command goes on after a crash,
-and with a larger --max-evals pays only for the new evaluations.
+and with a larger --max-evals pays only for the new evaluations and one that checks the function.
 """
 
 import argparse

@@ -176,10 +176,9 @@ class Result:
         """The live rows in the user's names, signs and types.
 
         Returns:
-            A DataFrame of the variables and objectives, with noise each one's `_stderr`, then
-            for a problem with constraints `violation`,
-            `feasible` and g1, g2, ... For one run, the index is the row in `x`; a batch has a column `run`.
-            Its `attrs` say what the columns are, for `rv.choose` and `rv.plot`.
+            A DataFrame of the variables and objectives, with noise each objective's `_stderr`, and with
+            constraints `violation`, `feasible` and g1, g2, ... For one run, the index is the row in `x`; a
+            batch has a column `run`. Its `attrs` say what the columns are, for `rv.choose` and `rv.plot`.
         """
         designs = designs_of(self)
         return frame_of(designs, designs.rows if self.mask.ndim == 1 else None)
