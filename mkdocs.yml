@@ -13,10 +13,10 @@ extra_css: [site/style.css]
 # A pattern stands for the pages that no other entry names, so a new page needs no entry.
 nav:
   - Start: index.md
-  - Your problem: [own-problems.md, algorithms.md, plots.md, simulators.md, lab.md, few-evaluations.md, long-runs.md, "*"]
+  - Your problem: [own-problems.md, algorithms.md, plots.md, simulators.md, lab.md, few-evaluations.md, long-runs.md, speed.md, "*"]
   - Research: [studies.md, problems.md, indicators.md, adding-an-algorithm.md, gradients.md, algorithm.md, rvea-ca-plus.md]
   - Notebooks: [notebooks/*]
-  - Evidence: [evidence/reproduction.md, evidence/*, speed.md]
+  - Evidence: [evidence/reproduction.md, evidence/*]
   - API: [api.md, reference/api/rv.md, reference/api/*]
   - Reference: [files.md, reference/*, architecture.md]
   - Project: [project/*]

@@ -29,56 +29,23 @@ def speed_peers():
     return _benchmark("peers", M="{n_obj}", **_TIMINGS)
 
 
-def speed_rivals():
-    return _benchmark("rivals", **_TIMINGS)
-
-
-def speed_stages():
-    stages = [name for name in _rows("stages")[0] if name not in ("n_obj", "pop_size", "max_evals")]
-    return _benchmark("stages", M="{n_obj}", **{stage: f"{{{stage}:.0f}}" for stage in stages})
-
-
-def speed_cores():
-    return _benchmark(
-        "cores", M="{n_obj}", Cores="{cores}", **{"31 runs, s": "{seconds:.3g}", "Peak MB": "{peak_mb:.0f}"}
-    )
-
-
-def speed_start():
-    return _benchmark("start", Start="{start}", **{"Scores, s": "{scores:.1f}", "Exit, s": "{seconds:.1f}"})
-
-
-def speed_scaling():
-    return _benchmark("scaling", N="{pop_size}", D="{n_var}", Evaluations="{max_evals:,}", **_COSTS)
-
-
-def speed_baseline():
+def speed_waiting():
     return markdown(
         {
-            "Algorithm": row["algorithm"],
-            "M": row["n_obj"],
-            "Instructions": row["isa"],
-            "First call": f"{row['compile'] / row['old_compile']:.2f}",
-            "Run": f"{row['seconds'] / row['old_seconds']:.2f}",
-            "IGD+ (0.1)": f"{row['igd_plus']:.4f} ({row['old_igd_plus']:.4f})",
+            "Program": row["program"],
+            "First call": f"{start['first']:.1f}",
+            "Edit": f"{row['edit']:.2f}",
+            "One more variable": f"{row['variable']:.2f}",
+            "Same call again": f"{row['again']:.2f}",
+            "Script": f"{start['script']:.1f}",
+            "MB after 50 edits": f"{row['growth_mb']:+.0f}" if row["n_edits"] == 50 else "",
         }
-        for row in _rows("baseline")
+        for start, row in zip(_rows("first"), _rows("edits"), strict=True)
     )
 
 
-def speed_lanes():
-    return markdown(
-        {
-            "Algorithm": row["algorithm"] + ", accelerator" * (row["forms"] == "accelerator"),
-            "Over": row["over"],
-            "Lanes": row["lanes"],
-            "In `jit`": "yes" if row["jit"] else "no",
-            "Cost": f"{row['ratio']:.2f}",
-            "First call, s": f"{row['first']:.0f}",
-            "IGD+ (singly)": f"{row['igd_plus']:.3f} ({row['single_igd_plus']:.3f})",
-        }
-        for row in _rows("lanes")
-    )
+def speed_devices():
+    return _benchmark("devices", Devices="{devices}", **{"First call, s": "{first:.1f}", "Runs, s": "{seconds:.2f}"})
 
 
 def speed_ways():
