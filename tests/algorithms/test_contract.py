@@ -104,9 +104,10 @@ def test_hard_problems_end_with_finite_results(name, case):
         assert distance_to_front(result) < 0.4
 
 
-def with_our_options(function, keys, *axes):
+def with_our_options(function, shape):
     """`function(keys)` with the keys spread over a mesh. Other options may round a last bit differently."""
-    mesh = jax.make_mesh(keys.shape, axes, (jax.sharding.AxisType.Explicit,) * len(axes))
+    keys, axes = jax.vmap(jax.random.key)(np.arange(4)).reshape(shape), ("a", "b")[: len(shape)]
+    mesh = jax.make_mesh(shape, axes, (jax.sharding.AxisType.Explicit,) * len(axes))
     spread = jax.device_put(keys, jax.NamedSharding(mesh, jax.P(*axes)))
     found = jax.jit(function(mesh), compiler_options=_accepted_options())(spread)
     assert len(jax.tree.leaves(found)[0].sharding.device_set) == keys.size
@@ -121,7 +122,7 @@ def assert_equal_to_minimize(name, results):
         np.testing.assert_allclose(result.f, whole.f, atol=1e-6)
 
 
-def test_a_scan_over_step_under_shard_map_equals_minimize(name):
+def test_a_scan_over_step_under_shard_map_on_two_axes_equals_minimize(name):
     problem, algorithm = lanes()["sphere"], rv.algorithms.get(name, pop_size=POP_SIZE)
 
     def scanned(key):
@@ -130,18 +131,22 @@ def test_a_scan_over_step_under_shard_map_equals_minimize(name):
         return rv.result(run), spent
 
     def on_each_device(mesh):
-        return jax.shard_map(jax.vmap(scanned), mesh=mesh, in_specs=jax.P("runs"), out_specs=jax.P("runs"))
+        return jax.shard_map(jax.vmap(jax.vmap(scanned)), mesh=mesh, in_specs=both, out_specs=both)
 
-    results, (spent, _) = with_our_options(on_each_device, jax.vmap(jax.random.key)(np.arange(2)), "runs")
+    both = jax.P("a", "b")
+    results, spent = with_our_options(on_each_device, (2, 2))
+    spent = spent[0, 0]
     assert spent[0] < spent[1] < spent[-2] == spent[-1]  # one generation a step, and none past the budget
     assert_equal_to_minimize(name, results)
 
 
-def test_a_vmap_over_two_mesh_axes_equals_minimize(name):
-    algorithm = rv.algorithms.get(name, pop_size=POP_SIZE)
+@pytest.mark.parametrize(("chosen", "shape"), [("RVEA", (4,)), ("RVEA-CA", (2, 2))])
+def test_a_vmap_over_sharded_keys_equals_minimize(chosen, shape):
+    algorithm = rv.algorithms.get(chosen, pop_size=POP_SIZE)
     run = functools.partial(rv.minimize, problem=lanes()["sphere"], algorithm=algorithm, max_evals=BUDGET)
-    keys = jax.vmap(jax.random.key)(np.arange(4)).reshape(2, 2)
-    assert_equal_to_minimize(name, with_our_options(lambda _: jax.vmap(jax.vmap(run)), keys, "a", "b"))
+    for _ in shape:
+        run = jax.vmap(run)
+    assert_equal_to_minimize(chosen, with_our_options(lambda _: run, shape))
 
 
 def with_junk(job, junk, failing):

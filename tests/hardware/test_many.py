@@ -118,7 +118,7 @@ def test_many_runs_use_the_programs_of_a_single_one():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     rv.minimize(0, WELLS, WALK, max_evals=60)
-    assert any("advance" in name for name in compilations)
+    assert any("tell" in name for name in compilations)
     compilations.clear()
     rv.minimize_many(range(3), WELLS, WALK, max_evals=60, workers=2)
-    assert not [name for name in compilations if re.search("start|advance|finish", name)]
+    assert not [name for name in compilations if re.search("ask|tell|evaluate|start|advance|finish", name)]
