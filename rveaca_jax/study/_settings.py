@@ -74,6 +74,14 @@ def changes(old: Settings, new: Settings) -> str:
     return "; ".join(differences(old, new))
 
 
+def is_provably_same(old: Settings, new: Settings) -> bool:
+    """For settings without `changes`. A host function leaves no values here; its version must vouch."""
+    both = old, new
+    has_version = all(own.values.get("version", UNKNOWN) != UNKNOWN for own in both)
+    has_values = all(own.probe is not None and np.size(own.probe) for own in both)
+    return new.values.get("problem") != USERS or has_version or has_values
+
+
 def revisions(algorithm: Any, problem: Problem) -> tuple[int, int]:
     """The algorithm's revision, and that of its results on this problem, which may be later."""
     is_built_in = any(_is_ours(cls) and cls is not Algorithm for cls in type(algorithm).__mro__)

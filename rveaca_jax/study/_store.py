@@ -9,7 +9,7 @@ from pathlib import Path
 from rveaca_jax.study._batch_file import CellName, DamagedBatchError, Finished, file_name, read_batch
 from rveaca_jax.study._record import InstanceName, read_record
 from rveaca_jax.study._scoring import Reference, Scorebook, Stored, reference_of
-from rveaca_jax.study._settings import Settings, changes, plain_settings
+from rveaca_jax.study._settings import Settings, changes, is_provably_same, plain_settings
 from rveaca_jax.study._study import Study
 from rveaca_jax.study._table import RunTable, run_table
 
@@ -118,6 +118,12 @@ class Store:
                 raise ValueError(
                     f"{folder} holds {name[0]} at {name[1]} objectives with other settings "
                     f"({differences}{here}); use another folder, or relabel the {kind}."
+                )
+            if source not in (None, folder) and not is_provably_same(old, new):
+                warnings.warn(
+                    f"{folder} and {source} both hold {name[0]}, and nothing shows that its function was the "
+                    "same. Their runs are pooled; give the problem a version= to have that checked.",
+                    stacklevel=1,
                 )
         if source is not None and all(old != new for old, _ in known):
             known.append((new, source))

@@ -72,6 +72,7 @@ def test_a_simulator_that_crashes_and_hangs_is_killed_and_resumed(rveaca):
     assert "Resuming RVEA on simulate" in rveaca(words)
 
     ids, log = list(map(int, calls.read_text().split())), read("out/evaluations.csv")
+    ids.remove(-1)  # the resume's one check of the function
     assert log.id.tolist() == sorted(set(ids)) == [*range(48)] and len(ids) <= 48 + 2
     assert log.failed.dropna().index.tolist() == [3, 9, 26] and "3 s" in log.failed[9]
     for table in log.dropna(subset="mass"), read("out/solutions.csv"):

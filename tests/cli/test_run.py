@@ -60,7 +60,7 @@ def test_the_main_job(capsys):
 def test_the_papers_defaults_and_published_cell(capsys, monkeypatch):
     asked = []
 
-    def cheaply(keys, problem, algorithm, max_evals, workers):
+    def cheaply(keys, problem, algorithm, max_evals, workers, aspiration):
         asked.append((algorithm.name, algorithm.pop_size, max_evals))
         return batches_of_runs(keys, problem, rv.rvea(6), 60, workers)
 

@@ -11,7 +11,6 @@ from tests.plot.looking import legend_of, scatters
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_cache_compiled_programs", lambda: None)
     Path("a.csv").write_text("cost $,gain $\n1,2\n2,8\n9,9\n")
 
 

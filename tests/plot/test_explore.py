@@ -63,7 +63,6 @@ def page(browser):
 def explored(tmp_path, monkeypatch):
     """Runs the command, and returns the address of its page."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_cache_compiled_programs", lambda: None)
     (tmp_path / "designs.csv").write_text(SHEET, "utf-8")
 
     def explore(arguments="designs.csv --columns mass life --maximize life"):
@@ -470,7 +469,6 @@ def test_the_main_path_in_firefox(beam, tmp_path):
 
 def test_the_command_writes_the_page_and_prints_the_choice(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_cache_compiled_programs", lambda: None)
     RESULT.to_csv("beam.csv")
     assert cli.main(["explore", "beam.csv", "--choose", "1", "3", "1", "--title", MARKUP]) == 0
     assert (tmp_path / "beam.html").read_text("utf-8") == rv.plot.explore(RESULT, weights=[1, 3, 1]).html

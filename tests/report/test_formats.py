@@ -132,7 +132,6 @@ def test_a_browser_shows_the_page_keeps_labels_in_sight_and_prints_tables_whole(
 
 
 def test_the_command_replaces_its_own_report_and_no_other_file(runs, folder, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("rveaca_jax.cli._cache_compiled_programs", lambda: None)
     out = shutil.copytree(folder, tmp_path / "report")
     (out / "notes.txt").write_text("mine")
     runs[runs.algorithm == "RVEA-CA"].to_csv(tmp_path / "runs.csv", index=False)

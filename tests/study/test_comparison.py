@@ -38,7 +38,6 @@ def oracle(f, front):
 
 
 def test_a_variant_a_rival_a_pymoo_algorithm_and_outside_fronts(tmp_path, monkeypatch):
-    monkeypatch.setattr("rveaca_jax.cli._cache_compiled_programs", lambda: None)
     (tmp_path / "ours.py").write_text(USER_CODE + "from pymoo.algorithms.moo.nsga2 import NSGA2")
     (tmp_path / "study.toml").write_text(STUDY)
     fronts, sets, rng = (

@@ -45,13 +45,13 @@ def test_a_front_that_does_not_apply_or_cannot_be_had_is_not_used(tmp_path):
     assert runs.attrs["pooled"] == [("dtlz2", 4), ("narrowed", 2)]
 
 
-def test_problems_that_differ_in_a_list_are_never_pooled(tmp_path):
+def test_problems_that_differ_in_a_list_are_never_pooled_silently(tmp_path):
     beam, sizes = subject("Beam"), {"max_evals": 20, "algorithms": [NSGA2]}
     run(tmp_path / "light", problems=beam([1, 2]), seeds=[0], **sizes)
     run(tmp_path / "heavy", problems=beam([1, 500]), seeds=[1], **sizes)
     with pytest.raises(ValueError, match="Beam at 2 objectives with other settings"):
         run(tmp_path / "light", problems=beam([1, 500]), seeds=[1], **sizes)
-    with pytest.raises(ValueError, match="Beam at 2 objectives with other settings"):
+    with pytest.warns(UserWarning, match="nothing shows that its function was the same"):
         rv.report.read_runs(tmp_path / "light", tmp_path / "heavy")
 
 

@@ -26,11 +26,6 @@ from tests.study.small import USER_CODE, batch_files, run, small_study, stored_s
 FLAGS = "--algorithms RVEA --problems MaF1 MaF9 --objectives 3 --pop-size 10 --max-evals 200 --workers 1"
 
 
-@pytest.fixture(autouse=True)
-def no_compilation_cache(monkeypatch):
-    monkeypatch.setattr("rveaca_jax.cli._cache_compiled_programs", lambda: None)
-
-
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("original")
