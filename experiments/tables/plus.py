@@ -103,3 +103,60 @@ def coco():
         | {"All": sum((own["gap"] <= gap).sum() for gap in _GAPS)}
         for seed, own in runs.groupby("seed")
     )
+
+
+def hard_constraints():
+    runs = pd.read_csv(RESULTS / "constraints.csv").query("problem != 'beam'")
+    return markdown(
+        {
+            "Problem": problem,
+            "Feasible runs": f"{(own['in_float64'] > 0).sum()} of {len(own)}",
+            "Rows reported feasible": f"{own['feasible'].sum():,}",
+            "Of those, infeasible in float64": (own["feasible"] - own["in_float64"]).sum(),
+        }
+        for problem, own in runs.groupby("problem", sort=False)
+    )
+
+
+def plus_revisions():
+    new, old = (
+        pd.read_csv(RESULTS / f"{name}.csv").groupby(INSTANCE)["igd_plus"].mean()
+        for name in ("plus_revision_4", "plus")
+    )
+    return markdown(
+        {"M": m, "Problems": len(ratios), "IGD+ of 4 over 3, geometric mean": _geometric_mean(ratios)}
+        | {"Largest": f"{ratios.idxmax()[0]} ×{ratios.max():.2f}"}
+        for m, ratios in (new / old).dropna().groupby("objectives")
+    )
+
+
+def crashes():
+    runs = pd.read_csv(RESULTS / "constraints.csv").query("problem == 'beam'")
+    return markdown(
+        {"Figure": name, "Runs": len(runs)}
+        | {how.title(): f"{runs[column].agg(how):.3g}" for how in ("min", "median", "max")}
+        for name, column in (("Crashes", "failed"), ("IGD+ in units of the ranges", "figure"))
+    )
+
+
+def _geometric_mean(ratios):
+    return f"{np.exp(np.log(ratios).mean()):.2f}"
+
+
+def yardstick_revisions():
+    runs = pd.read_csv(RESULTS / "yardstick_revisions.csv")
+    medians = runs.groupby(["group", "problem", "revision"])["igd_plus"].median().unstack()
+
+    def row(group, ratios):
+        def named(some):
+            return ", ".join(f"{name} ×{ratio:.2g}" for (_, name), ratio in some.items()) or "none"
+
+        return {
+            "Half": group,
+            "Problems": len(ratios),
+            "Median IGD+ of 4 over 3, geometric mean": _geometric_mean(ratios),
+            "Under 0.8": named(ratios[ratios < 0.8]),
+            "Above 1.25": named(ratios[ratios > 1.25]),
+        }
+
+    return markdown(row(*pair) for pair in (medians[4] / medians[3]).groupby("group"))

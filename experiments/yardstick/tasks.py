@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import jax
 import numpy as np
 import pygmo
 from pymoo.problems import get_problem
+
+import rveaca_jax as rv
 
 TOLERANCE = 1e-4  # of equalities; the default of rv.problem and of pymoo
 
@@ -152,27 +155,15 @@ def portfolio(n_assets, seed):
     return Task(f"portfolio{n_assets}", values, np.zeros(n_assets), np.ones(n_assets), 10_000, equalities=h)
 
 
-def can():
-    """The tin and the height of a can of a given volume. The true front has heights from 0.5 to 5."""
-
-    def h(x):
-        radius, height, tin = x.T
-        return [radius**2 * height - 50, 2 * radius * (radius + height) - tin]
+def maf(name):
+    """One of the paper's problems at M = 5, with less than half of its population and budget."""
+    problem = rv.problems.get(name, n_obj=5)
+    evaluate, front = jax.jit(problem.evaluate), rv.problems.reference_front(name, 5, n_points=2_000)
 
     def values(x):
-        return _columns([x[:, 2], x[:, 1]], _equal_to_zero(*h(x)))
+        return np.asarray(evaluate(x)), np.zeros((len(x), 0))
 
-    return Task("can", values, [1, 0.5, 0], [10, 5, 300], 20_000, equalities=h)
-
-
-def shifts():
-    """25 times that must come in order."""
-
-    def values(x):
-        waves = np.sin(30 * x) ** 2
-        return _columns([waves.mean(axis=1), 1 - waves.mean(axis=1)], (x[:, :-1] + 0.001 - x[:, 1:]).T)
-
-    return Task("shifts", values, np.zeros(25), np.ones(25), 80_000)
+    return Task(name, values, problem.lower, problem.upper, 20_000, front=front)
 
 
 def cases():
