@@ -45,7 +45,9 @@ def speed_waiting():
 
 
 def speed_devices():
-    return _benchmark("devices", Devices="{devices}", **{"First call, s": "{first:.1f}", "Runs, s": "{seconds:.2f}"})
+    return _benchmark(
+        "devices", Devices="{devices}", **{"First call, s": "{first:.1f}", "Runs, s": "{seconds:.2f}"}
+    )
 
 
 def speed_ways():

@@ -178,7 +178,7 @@ def _lengths(gaps: Values, plus: bool, xp: Any) -> Values:
 
 
 @functools.partial(compiled, static_argnames=["plus"])
-def _nearest(f: Array, n_live: Array, columns: Array, plus: bool) -> Array:
+def _nearest(f: Any, n_live: Any, columns: Any, plus: bool) -> Array:
     """For each of the `columns` (M, k), the first nearest among the first `n_live` rows of `f`.
 
     XLA would compute the distances once for the least value and again for its index, so within a group of

@@ -86,7 +86,7 @@ def _regression(means: Array, n: Array) -> tuple[Array, Array]:
 
 
 @compiled
-def _estimate(sides: Array, shifts: Array, tolerance: Array) -> tuple[Array, Array]:
+def _estimate(sides: Array, shifts: Array, tolerance: Array | float) -> tuple[Array, Array]:
     shares, log_sum = _shares(sides)
 
     def add_replicate(at: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:

@@ -79,7 +79,9 @@ def _is_fixed(value: Any) -> bool:
     name, module = getattr(value, "__qualname__", "<locals>"), getattr(value, "__module__", None) or ""
     if module.partition(".")[0] not in _FIXED_BY_VERSIONS or "<locals>" in name:
         return False
-    found = functools.reduce(lambda at, part: getattr(at, part, None), name.split("."), sys.modules[module])
+    found: Any = sys.modules.get(module)
+    for part in name.split("."):
+        found = getattr(found, part, None)
     return found is value or getattr(found, "__wrapped__", None) is value
 
 

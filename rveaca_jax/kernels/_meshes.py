@@ -53,7 +53,7 @@ def over_shards(function: Callable[..., Any], arguments: Any, levels: Sequence[l
             spread[at] = spread[at] or axis
 
     def local(*leaves: Any) -> Any:
-        return _off_mesh(function, structure.unflatten(leaves))
+        return _off_mesh(function, jax.tree.unflatten(structure, leaves))
 
     if not any(spread):
         return local(*leaves)

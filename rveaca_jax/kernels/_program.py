@@ -40,7 +40,7 @@ class Program:
     def __call__(self, *arguments: Any) -> Any:
         leaves = jax.tree.leaves(arguments)
         leaves += self.executable()(*leaves)
-        return self._structure.unflatten([leaves[at] for at in self._sources])
+        return jax.tree.unflatten(self._structure, [leaves[at] for at in self._sources])
 
 
 def find_program(
@@ -60,13 +60,16 @@ def find_program(
         places = {id(leaf): at for at, leaf in enumerate(given) if at not in donated}
         computed = [leaf for leaf in returned if id(leaf) not in places]
         places |= {id(leaf): len(given) + at for at, leaf in enumerate(computed)}
-        traced[:] = tree.unflatten(map(shape_of, returned)), [places[id(leaf)] for leaf in returned]
+        traced[:] = jax.tree.unflatten(tree, map(shape_of, returned)), [places[id(leaf)] for leaf in returned]
         return computed
 
     def build() -> Program:
         flat.__name__ = function.__name__
         lowered = jax.jit(flat, donate_argnums=donated, compiler_options=options()).lower(*leaves)
-        return Program(*traced, _aside(functools.partial(_compile, lowered, tuple(traced), entry)).result)
+        shapes, sources = traced
+        return Program(
+            shapes, sources, _aside(functools.partial(_compile, lowered, (shapes, sources), entry)).result
+        )
 
     def loaded(loading: "Future[Any]") -> Any:
         return build().executable() if loading.exception() else loading.result()

@@ -163,7 +163,11 @@ def with_batch(kept: Shortlist, found: Population, aspiration: Array | None, pro
     rows, live = marked_rows(keep, len(kept.x))
     place = jnp.where(keep, jnp.cumsum(keep, dtype=jnp.int32) - 1, 0)
     fresh = kept.fresh and kept.fresh.take(rows, live & (rows < len(kept.x)))
-    lists: Any = {"spread": place[jnp.where(is_real, spread, spread[0])], "core": place[core], "ends": place[ends]}
+    lists: Any = {
+        "spread": place[jnp.where(is_real, spread, spread[0])],
+        "core": place[core],
+        "ends": place[ends],
+    }
     return replace(
         kept, x=x[rows], seen=seen.take(rows, live), fresh=fresh, leading=leading, unit=unit, **lists
     )

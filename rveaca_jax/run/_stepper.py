@@ -75,9 +75,9 @@ class Stepper:
 
     def ask(self, run: Any) -> tuple[Any, np.ndarray]:
         """The run that `tell` takes, and the next points (n, D), without a host problem's repair."""
-        parts, x, key = self._ask(before := self._parts(run).copy())
+        parts, x, slip = self._ask(before := self._parts(run).copy())
         if self._repairs and not self.job.problem.host:
-            x = self._call(_pieces.repair_points, x, self._task, x, key)
+            x = self._call(_pieces.repair_points, x, self._task, x, slip)
         is_same = parts.history is None and all(
             map(operator.is_, *map(jax.tree.leaves, (before.core, parts.core)))
         )
@@ -177,21 +177,21 @@ class Stepper:
 
     def _step(self, parts: _Parts) -> _Parts:
         if isinstance(parts.core, Tally) and self.job.n_first == 0:
-            return self._tell(
-                parts, *(np.zeros(of.shape, of.dtype) for of in self._batch(0)), resamples=False
-            )
-        parts, x, key = self._ask(parts)
-        x, values = self._call(_pieces.evaluate_points, x, self._task, x, key)
+            x, values = (np.zeros(of.shape, of.dtype) for of in self._batch(0))
+            return self._tell(parts, x, values, resamples=False)
+        parts, asked, slip = self._ask(parts)
+        x, values = self._call(_pieces.evaluate_points, asked, self._task, asked, slip)
         return self._tell(parts, x, values, resamples=True)
 
     def _ask(self, parts: _Parts) -> tuple[_Parts, Array, _pieces.Slip]:
         core, history, log, ahead = parts
         if isinstance(core, Tally):
-            return parts, *self._programs.ask_first(self._first_job, core)
+            x, slip = self._programs.ask_first(self._first_job, core)
+            return parts, x, slip
         if history is not None:
             history = self._call(_pieces.record_if_due, None, history, self._noting_job, core)
-        core, x, key = self._programs.ask(self._later_leaves, core)
-        return _Parts(core, history, log, ahead), x, key
+        core, x, slip = self._programs.ask(self._later_leaves, core)
+        return _Parts(core, history, log, ahead), x, slip
 
     def _tell(self, parts: _Parts, x: Any, values: Any, resamples: bool) -> _Parts:
         core, history, log, _ = parts
