@@ -1,4 +1,4 @@
-"""A generation in separately compiled pieces, of which only `evaluate_points` holds the user's functions.
+"""A generation in separately compiled pieces, of which only those of a `Task` hold the user's functions.
 
 A batch passes between them as points (n, width) and one table of values: objectives, constraints and signed
 equalities. The run passes packed, and without its history and its log.
@@ -36,12 +36,10 @@ class Task:
     """The user's half of a job.
 
     Attributes:
-        repairs: whether the problem has a repair that the algorithm's programs leave out.
         generator: the kind of the run's key. Keys pass as plain data, which a program returns sooner.
     """
 
     problem: Problem
-    repairs: bool = static()
     generator: Any = static()
 
     def key(self, data: Array) -> Array:
@@ -76,12 +74,11 @@ def repair_points(task: Task, x: Array, slip: Slip) -> Array:
 
 
 @compiled
-def evaluate_points(task: Task, x: Array, slip: Slip) -> tuple[Array, Array]:
-    """The repaired points and their values, all minimised."""
-    x = repair_points(task, x, slip) if task.repairs else x
+def evaluate_points(task: Task, x: Array, slip: Slip) -> Array:
+    """Their values, all minimised. Were the repair in here, XLA might evaluate a copy rounded otherwise."""
     rows = _evaluation.evaluate(task.problem, x, task.key(slip[0]))
     values = jnp.concatenate([part for part in (rows.f, rows.g, rows.h) if part is not None], axis=1)
-    return x, jnp.where(rows.mask[:, None], values, jnp.nan)
+    return jnp.where(rows.mask[:, None], values, jnp.nan)
 
 
 @compiled

@@ -180,8 +180,10 @@ class Stepper:
             x, values = (np.zeros(of.shape, of.dtype) for of in self._batch(0))
             return self._tell(parts, x, values, resamples=False)
         parts, asked, slip = self._ask(parts)
-        x, values = self._call(_pieces.evaluate_points, asked, self._task, asked, slip)
-        return self._tell(parts, x, values, resamples=True)
+        if self._repairs:
+            asked = self._call(_pieces.repair_points, asked, self._task, asked, slip)
+        found = self._call(_pieces.evaluate_points, asked, self._task, asked, slip)
+        return self._tell(parts, asked, found, resamples=True)
 
     def _ask(self, parts: _Parts) -> tuple[_Parts, Array, _pieces.Slip]:
         core, history, log, ahead = parts
@@ -223,9 +225,7 @@ class Stepper:
 
     @functools.cached_property
     def _task(self) -> _pieces.Task:
-        return jax.device_put(
-            _pieces.Task(self.job.problem, self._repairs, jax.random.key_impl(self.job.key))
-        )
+        return jax.device_put(_pieces.Task(self.job.problem, jax.random.key_impl(self.job.key)))
 
     @functools.cached_property
     def _whole_job(self) -> Job:

@@ -69,7 +69,7 @@ def test_an_edit_compiles_only_the_users_functions(compilations):
     compilations.clear()
     names = {"objective_names": ["cost", "gain"], "name": "edited", "maximize": "gain"}
     result = solve(lambda x: (x[0], x[0] - x[1] - 5), 6, 2, repair=lambda x: x.at[2].set(0.5), **names)
-    assert compilations == ["evaluate_points"]
+    assert compilations == ["repair_points", "evaluate_points"]
     assert result.x.shape == (8, 6)
     assert (np.asarray(result.x)[:, 2] == 0.5).all()
     np.testing.assert_allclose(result.f[:, 1], result.x[:, 0] - result.x[:, 1] - 5, atol=1e-5)
