@@ -77,8 +77,9 @@ def test_a_variant_a_rival_a_pymoo_algorithm_and_outside_fronts(tmp_path, monkey
             pair = [losses[name, cell.problem].to_numpy() for name in ("Mine", cell.algorithm)]
             ranks = np.split(stats.rankdata(np.concatenate(pair)), 2)
             p = stats.permutation_test(ranks, lambda a, b, axis: a.sum(axis) - b.sum(axis)).pvalue
-            verdict = "=" if p >= 0.05 else "+" if ranks[0].sum() < ranks[1].sum() else "-"
-            assert cell.verdict.removeprefix("'") == ("" if cell.algorithm == "Mine" else verdict)
+            side = "worse" if ranks[0].sum() < ranks[1].sum() else "better"
+            verdict = "not distinguishable" if p >= 0.05 else f"{side} than baseline"
+            assert cell.verdict == ("baseline" if cell.algorithm == "Mine" else verdict)
         mean_ranks = losses.groupby(level=[0, 1]).mean().unstack().rank().mean(axis=1)
         reported = pd.read_csv(out / "report" / "ranks.csv", index_col=0)[indicator]
         assert reported.to_dict() == pytest.approx(mean_ranks.to_dict())
