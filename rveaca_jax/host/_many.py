@@ -42,9 +42,10 @@ def minimize_many(
 ) -> Result:
     """One run for each key on each problem, compiled once.
 
-    On a CPU each core takes one run at a time, and every run equals `rv.minimize` with its key. On
-    accelerators runs are vmapped and spread over the devices, in batches that fit their memory. Host
-    problems run one after another.
+    On a CPU each core takes one run at a time, and every run equals `rv.minimize` with its key. Only a
+    built-in problem, which is compiled into the algorithm's loop here, may round a last bit differently and
+    so take another course. On accelerators runs are vmapped and spread over the devices, in batches that fit
+    their memory. Host problems run one after another.
 
     Args:
         keys: S random keys, or S integer seeds.

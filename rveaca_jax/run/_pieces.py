@@ -75,7 +75,7 @@ def repair_points(task: Task, x: Array, slip: Slip) -> Array:
 
 @compiled
 def evaluate_points(task: Task, x: Array, slip: Slip) -> Array:
-    """Their values, all minimised. Were the repair in here, XLA might evaluate a copy rounded otherwise."""
+    """Their values, all minimised."""
     rows = _evaluation.evaluate(task.problem, x, task.key(slip[0]))
     values = jnp.concatenate([part for part in (rows.f, rows.g, rows.h) if part is not None], axis=1)
     return jnp.where(rows.mask[:, None], values, jnp.nan)
