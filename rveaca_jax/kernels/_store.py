@@ -42,8 +42,8 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
 
     It holds up to 1 GB, and the programs that were used longest ago make room. No other file is touched, and
     no setting of JAX's. An entry is code that gets run, so a folder that belongs to another user, or that
-    others can write to, is left alone, and this call warns. The environment variable `RVEACA_CACHE` names a folder
-    too, and `RVEACA_CACHE=off` keeps nothing.
+    others can write to, is left alone, and this call warns. The environment variable `RVEACA_CACHE` names a
+    folder too, and `RVEACA_CACHE=off` keeps nothing.
 
     Args:
         folder: by default `rveaca_jax` in the user's cache folder, which is `~/.cache` on Linux.

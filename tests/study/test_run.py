@@ -9,7 +9,6 @@ import time
 import warnings
 from pathlib import Path
 
-import jax
 import jax.numpy as jnp
 import moocore
 import numpy as np
