@@ -233,7 +233,7 @@ def rvea_ca_plus(
             `Newton` of `rv.operators`.
         rules: the steps of survival, in order; by default `Ends`, `Guard`, `Apd`, `Novelty` and `Cover` of
             `rv.algorithms`.
-        numbers: changes to the parts' numbers, such as `{"guard.reach": 8}`. None compiles anew.
+        numbers: changes to the parts' numbers, such as `{"guard.reach": 8}`. They compile nothing.
         alpha: short for the number "apd.alpha", how late in the run the angle penalty sets in; by default 2.
         variation: `(key, first, second, space) -> children`, all rows (N, D), in place of all its moves.
         mating: `(key, population, clusters) -> (first, second)`, each N indices of live rows. It picks the
