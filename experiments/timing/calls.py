@@ -52,7 +52,7 @@ def lanes(algorithm, n_obj, pop_size, max_evals, cases):
     settings = rv.algorithms.get(algorithm, pop_size=pop_size)
 
     def solve(key, alpha, problem):
-        own = dataclasses.replace(settings, alpha=alpha) if hasattr(settings, "alpha") else settings
+        own = dataclasses.replace(settings, alpha=alpha) if "alpha" in vars(settings) else settings
         return rv.minimize(key, problem, own, max_evals=max_evals)
 
     def member(i):

@@ -165,6 +165,11 @@ class RveaCaPlus(Algorithm[RveaCaPlusState]):
         """Every part's traced numbers, as "part.field"."""
         return numbers_of(self._parts)
 
+    @property
+    def alpha(self) -> Any:
+        """The factory's `alpha`, as the other RVEAs have it."""
+        return self.numbers["apd.alpha"]
+
     def with_numbers(self, numbers: Mapping[str, Any]) -> Self:
         """The algorithm with some of its `numbers` changed. They may be traced."""
         return self._from(with_numbers(self._parts, numbers).values())
