@@ -104,16 +104,11 @@ def clusters_of(members: Population, model: LearnedFront) -> Array:
 
 
 def parents_by_cluster(
-    key: Array,
-    members: Population,
-    model: LearnedFront,
-    at_random: Array | float,
-    cross_lone: Array | bool,
-    mating: Mating | None = None,
+    key: Array, members: Population, model: LearnedFront, cross_lone: Array | bool, mating: Mating | None
 ) -> tuple[Array, Array]:
     """Rows of the parents, by the user's `mating` or by cluster; at random while there are no clusters."""
     clusters = clusters_of(members, model)
     if mating is not None:
         return mated(mating, key, members, clusters)
-    at_random = jnp.where(model.network.mask[0], at_random, 1)
+    at_random = jnp.where(model.network.mask[0], 0, 1)
     return cluster_mating(key, members.f, clusters, members.mask, at_random=at_random, cross_lone=cross_lone)
