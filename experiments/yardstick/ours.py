@@ -46,8 +46,7 @@ class Relay:
         return io_callback(call, jax.ShapeDtypeStruct((len(x), width), np.float32), x)
 
 
-def solve(algorithm, task, seed):
-    """The feasible objectives of the result of an algorithm, which is a name or a value."""
+def relayed(task):
     d = task.n_var
     if task.kind == "permutation":
         settings = {"permutation": d}
@@ -60,7 +59,13 @@ def solve(algorithm, task, seed):
     relay.task = task
     if n_inequalities:
         settings |= {"n_constraints": n_inequalities, "equalities": relay.equalities}
+    return rv.problem(relay, batched=True, **settings)
+
+
+def solve(algorithm, task, seed):
+    """The feasible objectives of the result of an algorithm, which is a name or a value."""
     if isinstance(algorithm, str):
         algorithm = rv.algorithms.get(algorithm, pop_size=task.pop_size)
-    result = rv.minimize(seed, rv.problem(relay, batched=True, **settings), algorithm, max_evals=task.budget)
+    # JAX code would wait for ever inside a callback.
+    result = rv.minimize(seed, task.builtin or relayed(task), algorithm, max_evals=task.budget)
     return np.asarray(result.f, float)[np.asarray(result.feasible)]

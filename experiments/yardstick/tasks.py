@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import jax
 import numpy as np
 import pygmo
 from pymoo.problems import get_problem
@@ -31,6 +30,7 @@ class Task:
     native: pygmo.problem | None = None
     front: np.ndarray | None = None
     equalities: Callable | None = None
+    builtin: rv.Problem | None = None
 
     def __post_init__(self):
         self.lower, self.upper = np.array(self.lower, float), np.array(self.upper, float)
@@ -158,12 +158,12 @@ def portfolio(n_assets, seed):
 def maf(name):
     """One of the paper's problems at M = 5, with less than half of its population and budget."""
     problem = rv.problems.get(name, n_obj=5)
-    evaluate, front = jax.jit(problem.evaluate), rv.problems.reference_front(name, 5, n_points=2_000)
+    front = rv.problems.reference_front(name, 5, n_points=2_000)
 
     def values(x):
-        return np.asarray(evaluate(x)), np.zeros((len(x), 0))
+        return np.asarray(problem.evaluate(x)), np.zeros((len(x), 0))
 
-    return Task(name, values, problem.lower, problem.upper, 20_000, front=front)
+    return Task(name, values, problem.lower, problem.upper, 20_000, front=front, builtin=problem)
 
 
 def cases():

@@ -76,6 +76,8 @@ class Difference(_Arithmetic):
 
     Attributes:
         least_factor: that share is uniform from here to 1.
+        short: the chance that a step past a bound ends somewhere short of it. Steps that all end on the bounds
+            would crowd the corners of the box.
 
     Examples:
         >>> rv.rvea_ca_plus(moves=[rv.operators.Difference(weight=1, mutation=1)]).name
@@ -84,14 +86,19 @@ class Difference(_Arithmetic):
 
     weight: Any = 0.0
     late_weight: Any = 0.15
-    scout_weight: Any = 0.17
-    late_scout_weight: Any = 0.18
+    scout_weight: Any = 0.22
+    late_scout_weight: Any = 0.25
     mutation: Any = 0.2
     least_factor: Any = 0.1
+    short: Any = 0.5
 
     def step(self, key: Array, here: Array, helpers: list[Array], family: Family, space: Space) -> Array:
-        factor = self.least_factor + (1 - self.least_factor) * uniform(key, len(here), 1).astype(here.dtype)
-        return factor * (helpers[0] - helpers[1])
+        rows_key, shares_key = split_key(key)
+        amount, lot = uniform(rows_key, 2, len(here), 1).astype(here.dtype)
+        step = (self.least_factor + (1 - self.least_factor) * amount) * (helpers[0] - helpers[1])
+        within = jnp.clip(step, space.to_linear(space.lower) - here, space.to_linear(space.upper) - here)
+        stops = (within != step) & (lot < self.short)
+        return jnp.where(stops, space.uniform(shares_key, len(here)) * within, step)
 
 
 @pytree
