@@ -20,9 +20,15 @@ from experiments.yardstick.tasks import groups, maf
 from rveaca_jax.algorithms import Apd, Rule, pytree
 
 WHOLE = "whole"
-PROBLEMS = "uf1 zdt1 zdt4 mw9 ctp8 truss2d sphere MaF1 MaF7 MaF10".split()  # noqa: SIM905
+PAPERS = [f"MaF{number}" for number in (1, 2, 3, 4, 5, 6, 7, 10, 11)]
 _WEIGHTS = "weight", "late_weight", "scout_weight", "late_scout_weight"
-_OTHERS = {"scouts": "scouts.odds", "tolerance": "scouts.tolerance", "greed": "scouts.greed"}
+_OTHERS = {
+    "scouts": "scouts.odds",
+    "tolerance": "scouts.tolerance",
+    "greed": "scouts.greed",
+    "tournament": "tournament.chance",
+    "fine": "mutation.fine",
+}
 
 
 @pytree
@@ -73,24 +79,25 @@ def variants(pop_size):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m experiments.yardstick.ablation", description=__doc__)
-    parser.add_argument(
-        "--problems", nargs="+", default=PROBLEMS, help="of the development half, or MaF at M = 5"
-    )
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--problems", nargs="+", help="of the development half, or MaF at M = 5")
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--fronts", type=Path, default=Path("results/ablation"))
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "results" / "ablation.csv")
     args = parser.parse_args()
     tasks, rows = {task.name: task for _, task in groups()["development"]}, []
-    for problem in args.problems:
+    for problem in args.problems or [*PAPERS, *tasks]:
         task, folder = tasks.get(problem) or maf(problem), args.fronts / problem
         folder.mkdir(parents=True, exist_ok=True)
         for part, algorithm in variants(task.pop_size).items():
             for seed in range(args.seeds * (bool(task.n_constraints) or part not in ("newton", "tolerance"))):
+                if part == "crossover" and task.kind == "permutation":  # it is their only move
+                    continue
                 if not (path := folder / f"{part} {seed}.npy").exists():
                     np.save(path, solve(algorithm, task, seed))
-        rows += scored(task, folder)
+        kind = task.kind if task.kind != "real" else "constrained" if task.n_constraints else "free"
+        rows += [row | {"kind": "MaF" if task.builtin else kind} for row in scored(task, folder)]
         table = pd.DataFrame(rows).rename(columns={"algorithm": "part"})
-        table[["problem", "evaluations", "part", "seed", "igd_plus"]].to_csv(
+        table[["kind", "problem", "part", "seed", "igd_plus"]].to_csv(
             args.out, index=False, float_format="%.5g"
         )
         print(problem, flush=True)
