@@ -53,11 +53,12 @@ def unfused(rows: Array, change: Callable[[Array], Array] = lambda values: value
     """An elementwise `change` of `rows` (n, ...) as one flat CPU kernel. It may pass no gradient.
 
     XLA would compute `rows` anew for each reader, in loops over short rows that it does not vectorise.
+    Asked for columns, it computes them once, and in loops along n.
     """
     if len(rows) < _FEW_ROWS or not MARK_HELPS or form.value == WIDE:
         return change(rows)
-    closed, arguments, rebuild = closure_free(change, rows.reshape(-1))
-    return rebuild(serial_or_wide(closed, closed, *arguments)).reshape(rows.shape)
+    closed, arguments, rebuild = closure_free(lambda columns: change(columns.reshape(-1)), rows.T)
+    return rebuild(serial_or_wide(closed, closed, *arguments)).reshape(rows.shape[::-1]).T
 
 
 def lane_by_lane(function: F) -> F:

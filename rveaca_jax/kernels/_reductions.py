@@ -7,7 +7,7 @@ from typing import Any
 import jax
 from jax import Array, lax
 
-_LONGEST_WHOLE = 32
+_LONGEST_WHOLE, _WORTH_A_LIBRARY = 32, 4096
 
 
 @functools.partial(jax.jit, static_argnums=(0, 2, 3))
@@ -16,10 +16,10 @@ def reduced(combine: Callable[[Array, Array], Array], values: Array, neutral: An
 
     XLA splits a long plain reduction into three kernels, or hands it to a library that is slow to start. It
     leaves a reduction of two operands whole, so the halves go side by side. That loop is not vectorised;
-    inside a hot loop use `fold_lanes`.
+    inside a hot loop use `fold_lanes`. Large tables repay the library's start.
     """
     start, n = values.dtype.type(neutral), values.shape[axis]
-    if n <= _LONGEST_WHOLE:
+    if n <= _LONGEST_WHOLE or values.size >= _WORTH_A_LIBRARY:
         return lax.reduce(values, start, combine, (axis,))
     half = n // 2
     halves = [lax.slice_in_dim(values, first, first + half, axis=axis) for first in (0, half)]
