@@ -64,7 +64,9 @@ def new_points(job: Job, ledger: Ledger, points: np.ndarray, n: int, is_repeat: 
             )
         return np.asarray(programs[len(points)](*arguments))
 
-    repeats = [row for row, key in enumerate(ledger.keys(x[first:]), first) if not take(key)]
+    if len(distinct := set(keys := ledger.keys(x[first:]))) == n and known.keys().isdisjoint(distinct):
+        return x[first:]
+    repeats = [row for row, key in enumerate(keys, first) if not take(key)]
     for attempt in range(_NEAR_TRIES):
         if not repeats:
             return x[first:]

@@ -1,7 +1,6 @@
 """A pytree in few arrays. Each array that a program takes or returns costs as much as a small kernel."""
 
 import dataclasses
-import math
 from typing import Any
 
 import jax
@@ -43,8 +42,14 @@ def unpack(packed: Packed) -> Any:
         joined = {array for array, _, shape in places if shape is not None}
         arrays = tuple(np.asarray(array) if at in joined else array for at, array in enumerate(arrays))
     return structure.unflatten(
-        arrays[array] if shape is None else arrays[array][first : first + math.prod(shape)].reshape(shape)
-        for array, first, shape in places
+        [
+            arrays[at]
+            if shape is None
+            else arrays[at][first : first + shape[0]]
+            if shape
+            else arrays[at][first, ...]
+            for at, first, shape in places
+        ]
     )
 
 

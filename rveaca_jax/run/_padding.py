@@ -26,8 +26,10 @@ def with_width(x: Any, width: int) -> Any:
     """(..., D) cut to `width` columns, or filled up with zeros. Known values compile nothing."""
     if x.shape[-1] == width:
         return x
-    xp: Any = jnp if is_traced(x) else np
-    return xp.pad(xp.asarray(x)[..., :width], [(0, 0)] * (x.ndim - 1) + [(0, max(width - x.shape[-1], 0))])
+    shape = *x.shape[:-1], max(width - x.shape[-1], 0)
+    if is_traced(x):
+        return jnp.pad(x[..., :width], [(0, 0)] * (x.ndim - 1) + [(0, shape[-1])])
+    return np.concatenate([np.asarray(x)[..., :width], np.zeros(shape, x.dtype)], axis=-1)  # np.pad is slow
 
 
 def populations_with_width(tree: Any, width: int) -> Any:

@@ -166,7 +166,7 @@ def _stepper_of(caller: str, run: Run) -> Stepper | None:
     """What moves this run on, or None under a transformation."""
     if not isinstance(run, Run):
         raise ValueError(f"rv.{caller} takes what rv.init returns, not {run!r:.60}.")
-    if jnp.ndim(run.generation):
+    if np.ndim(run._now.generation):
         raise ValueError(f"This is a batch of runs; use jax.vmap(rv.{caller}).")
     if (stepper := vars(run).get("_stepper")) is not None:
         return None if inside_jit() else stepper

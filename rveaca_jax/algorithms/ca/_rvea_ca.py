@@ -88,7 +88,9 @@ class RveaCa(Algorithm[RveaCaState]):
     def ask(self, key: Array, state: RveaCaState, context: Context) -> Array:
         mating_key, breeding_key = split_key(key)
         members = state.population.measured_from(state.ideal)
-        first, second = parents_by_cluster(mating_key, members, state.model, self.cross_lone_parents, self.mating)
+        first, second = parents_by_cluster(
+            mating_key, members, state.model, self.cross_lone_parents, self.mating
+        )
         x = varied(self.variation or breed, breeding_key, members.x[first], members.x[second], context.space)
         if self.variation is None and Newton().suits(context):
             return _with_newton_steps(split_key(key, 3)[2], x, first, second, state, context)
