@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 LANES = 64  # the shortest loop that LLVM vectorises; it unrolls shorter ones into scalar code
-_PASS = 4  # objectives at a time
+_LONGEST_CHAIN = 5
 
 Point = Array | Sequence[Array]
 """M coordinates, each of which may be an array."""
@@ -45,25 +45,14 @@ def split(columns: Array) -> list[Array]:
 
 
 def fold_objectives(combine: _Binary, term: _Binary, a: Point, b: Point) -> Array:
-    """`term(a[m], b[m])` for each objective m, combined in that order.
+    """`term(a[m], b[m])` for each objective m, combined.
 
-    Lists are unrolled. Arrays (M, ...) of many objectives are taken a few at a time, which is for hot loops:
-    a processor overlaps short chains of operations, and has to wait on long ones.
+    Many go in several chains: a processor overlaps short chains of operations, and has to wait on long ones.
     """
     if len(a) != len(b):
         raise ValueError(f"The points have {len(a)} and {len(b)} coordinates; they must agree.")
-    n_passes = (len(a) - 2) // _PASS  # the first two go together, or a sum would round differently
-    if isinstance(a, Sequence) or isinstance(b, Sequence) or n_passes < 2:
-        return functools.reduce(combine, map(term, a, b))
-    head, sides = len(a) - n_passes * _PASS, (a, b)
-
-    def add_pass(turn: Array, result: Array) -> Array:
-        first = head + turn * _PASS
-        parts = (lax.dynamic_slice_in_dim(side, first, _PASS, allow_negative_indices=False) for side in sides)
-        return functools.reduce(combine, map(term, *parts), result)
-
-    start = functools.reduce(combine, map(term, a[:head], b[:head]))
-    return lax.fori_loop(jnp.int32(0), jnp.int32(n_passes), add_pass, start)
+    terms, n_chains = list(map(term, a, b)), -(-len(a) // _LONGEST_CHAIN)
+    return functools.reduce(combine, [functools.reduce(combine, terms[i::n_chains]) for i in range(n_chains)])
 
 
 def squared_gap(a: Point, b: Point) -> Array:
