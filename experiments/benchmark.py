@@ -68,7 +68,10 @@ def side_by_side(run, baseline):
 
 
 def first(baseline):
-    """The first call ever by the clock, on two cores; then the same script's CPU seconds on one."""
+    """The first call ever by the clock, on two cores; then the same script's CPU seconds on one.
+
+    Each figure is the median of three rounds, in which the programs take turns.
+    """
 
     def starts(program, checkout=None):
         with tempfile.TemporaryDirectory() as folder:
@@ -86,8 +89,11 @@ def first(baseline):
                 "script": sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before,
             }
 
-    old = {name: {"old": starts(name, baseline)} if baseline else {} for name in OURS}
-    return [{"program": name} | starts(name) | old.get(name, {}) for name in (*OURS, PEER)]
+    cases = [(name, own) for name in OURS for own in {None, baseline}] + [(PEER, None)]
+    rounds = [{case: starts(*case) for case in cases} for _ in range(3)]
+    found = {case: pd.DataFrame(own[case] for own in rounds).median().to_dict() for case in cases}
+    old = {name: {"old": found[name, baseline]} for name in OURS if baseline}
+    return [{"program": name} | found[name, None] | old.get(name, {}) for name in (*OURS, PEER)]
 
 
 def edits(baseline):
@@ -129,7 +135,7 @@ def rivals():
 
 
 def ways():
-    return measure("calls.ways", 5)
+    return [row for name in OURS for row in measure("calls.ways", 5, algorithm=name)]
 
 
 def devices():

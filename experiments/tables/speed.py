@@ -53,6 +53,7 @@ def speed_devices():
 def speed_ways():
     return markdown(
         {
+            "Algorithm": row["algorithm"],
             "Call": row["name"],
             "First call, s": f"{row['first']:.1f}",
             "Run, s": f"{row['seconds']:.2f}",

@@ -104,9 +104,10 @@ def lanes(algorithm, n_obj, pop_size, max_evals, cases):
     return rows
 
 
-def ways(n_obj, pop_size, max_evals):
-    """One whole run of RVEA-CA, called in each of the ways that the manual offers."""
-    problem, algorithm, key = rv.problems.get("DTLZ2", n_obj=n_obj), rv.rvea_ca(pop_size), jax.random.key(0)
+def ways(algorithm, n_obj, pop_size, max_evals):
+    """One whole run, called in each of the ways that the manual offers."""
+    problem, key = rv.problems.get("DTLZ2", n_obj=n_obj), jax.random.key(0)
+    algorithm = rv.algorithms.get(algorithm, pop_size=pop_size)
 
     def minimize(key):
         return rv.minimize(key, problem, algorithm, max_evals=max_evals)
@@ -139,9 +140,10 @@ def ways(n_obj, pop_size, max_evals):
         "step in a Python loop": stepped,
         "AskTell": asked,
     }
-    found = in_turns([functools.partial(call, key) for call in calls.values()], rounds=3)
+    found = in_turns([functools.partial(call, key) for call in calls.values()])
     return [
-        {"name": name, "first": first, "seconds": seconds, "igd_plus": quality([result], n_obj)}
+        {"algorithm": algorithm.name, "name": name, "first": first, "seconds": seconds}
+        | {"igd_plus": quality([result], n_obj)}
         for name, (first, seconds, result) in zip(calls, found, strict=True)
     ]
 
