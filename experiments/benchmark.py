@@ -27,7 +27,6 @@ from timing.waiting import PEER
 import rveaca_jax as rv
 
 PAPER = {5: (210, 50_190), 10: (230, 100_050), 15: (240, 150_000), 20: (230, 200_100)}
-REPEATS = {5: 3, 10: 1, 15: 1, 20: 1}
 CORES = sorted(os.sched_getaffinity(0))
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
 SHORT = {"max_evals": 13 * PAPER[5][0]}  # twelve generations
@@ -58,13 +57,21 @@ def measure(kind, n_obj=None, cores=1, environment=None, **settings):
     return found if isinstance(found, list) else settings | found
 
 
-def side_by_side(run, baseline):
-    """`run({})`, with the baseline's figures under "old". They share the core, so drift treats both alike."""
-    if baseline is None:
-        return run({})
-    with ThreadPoolExecutor(2) as pool:
-        new, old = pool.map(run, [{}, {"PYTHONPATH": str(baseline.resolve())}])
-    return new | {"old": old}
+def in_turns(runs):
+    """What each `run(environment)` returns. Their processes take turns call by call, so drift hits all alike."""
+    with tempfile.NamedTemporaryFile() as lock, ThreadPoolExecutor(len(runs)) as pool:
+        return list(pool.map(lambda run: run({"TURNS": lock.name}), runs))
+
+
+def beside_baseline(run, programs, baseline):
+    """`run(program, environment)` for each; ours have the baseline's figures under "old"."""
+    ours = [program for program in programs if baseline and program[-1] in OURS]
+    cases = [(program, {}) for program in programs]
+    cases += [(program, {"PYTHONPATH": str(baseline.resolve())}) for program in ours]
+    rows = in_turns([lambda turns, case=case: run(*case[0], case[1] | turns) for case in cases])
+    for program, old in zip(ours, rows[len(programs) :], strict=True):
+        rows[programs.index(program)]["old"] = old
+    return rows[: len(programs)]
 
 
 def first(baseline):
@@ -97,27 +104,21 @@ def first(baseline):
 
 
 def edits(baseline):
-    def ours(name):
-        return side_by_side(
-            lambda other: measure(
-                "waiting.edits", environment=other, program=name, n_edits=1 if other else 50
-            ),
-            baseline,
-        )
+    def row(name, environment):
+        n_edits = 1 if "PYTHONPATH" in environment else 15 if name == PEER else 50
+        return measure("waiting.edits", environment=environment, program=name, n_edits=n_edits)
 
-    return [*map(ours, OURS), measure("waiting.edits", program=PEER, n_edits=3)]
+    return beside_baseline(row, [(name,) for name in (*OURS, PEER)], baseline)
 
 
 def beside_pymoo(n_obj, contenders, baseline=None):
     """Rows for the contenders, with their speed relative to pymoo's RVEA."""
 
-    def row(kind, name):
-        return {"library": kind} | side_by_side(
-            lambda other: measure(kind, n_obj, 1, other, algorithm=name, repeats=REPEATS[n_obj]),
-            baseline if name in OURS else None,
-        )
+    def row(kind, name, environment):
+        repeats = 7 if n_obj == 5 else 3
+        return {"library": kind} | measure(kind, n_obj, 1, environment, algorithm=name, repeats=repeats)
 
-    rows = [row(*contender) for contender in contenders]
+    rows = beside_baseline(row, contenders, baseline)
     peer = rows[contenders.index(("pymoo", "RVEA"))]["seconds"]
     return [row | {"speed_vs_pymoo_rvea": peer / row["seconds"]} for row in rows]
 

@@ -15,6 +15,16 @@ from experiments.tables.common import (
 )
 
 _PEERS = {"NSGA-II": "NSGA-II", "NSGA-III": "NSGA-III", "MOEAD-DE": "MOEA/D-DE"}
+_KINDS = {"free": "Free", "constrained": "Constrained", "discrete": "Discrete", "MaF": "MaF"}
+_PARTS = {
+    "ca": "CA (fixed vectors for `Apd`)",
+    "scouts": "the scouts' children",
+    "tolerance": "`scouts.tolerance`",
+    "greed": "`scouts.greed`",
+    "tournament": "`tournament.chance`",
+    "fine": "`mutation.fine`",
+}
+_TELLING = 1e-3, 1  # IGD+: below this a run has the union's resolution, and above it has failed
 _GAPS = (1e-1, 1e-2, 1e-3, 1e-4)
 
 
@@ -118,18 +128,6 @@ def hard_constraints():
     )
 
 
-def plus_revisions():
-    new, old = (
-        pd.read_csv(RESULTS / f"{name}.csv").groupby(INSTANCE)["igd_plus"].mean()
-        for name in ("plus_revision_4", "plus")
-    )
-    return markdown(
-        {"M": m, "Problems": len(ratios), "IGD+ of 4 over 3, geometric mean": _geometric_mean(ratios)}
-        | {"Largest": f"{ratios.idxmax()[0]} ×{ratios.max():.2f}"}
-        for m, ratios in (new / old).dropna().groupby("objectives")
-    )
-
-
 def crashes():
     runs = pd.read_csv(RESULTS / "constraints.csv").query("problem == 'beam'")
     return markdown(
@@ -139,24 +137,18 @@ def crashes():
     )
 
 
-def _geometric_mean(ratios):
-    return f"{np.exp(np.log(ratios).mean()):.2f}"
+def ablation():
+    runs = pd.read_csv(RESULTS / "ablation.csv")
+    logs = np.log(runs["igd_plus"].clip(*_TELLING)).groupby([runs["kind"], runs["problem"], runs["part"]])
+    logs = logs.mean().unstack()
+    logs = logs.sub(logs.pop("whole"), axis=0)
 
+    def row(part, own):
+        by_kind, most = np.exp(own.groupby("kind").mean()), own.idxmax()
+        return (
+            {"Without": _PARTS.get(part, f"`{part.title()}`"), "All": f"{np.exp(own.mean()):.2f}"}
+            | {title: f"{by_kind[kind]:.2f}" for kind, title in _KINDS.items() if kind in by_kind}
+            | {"Most on": f"{most[1]} ×{np.exp(own[most]):.1f}"}
+        )
 
-def yardstick_revisions():
-    runs = pd.read_csv(RESULTS / "yardstick_revisions.csv")
-    medians = runs.groupby(["group", "problem", "revision"])["igd_plus"].median().unstack()
-
-    def row(group, ratios):
-        def named(some):
-            return ", ".join(f"{name} ×{ratio:.2g}" for (_, name), ratio in some.items()) or "none"
-
-        return {
-            "Half": group,
-            "Problems": len(ratios),
-            "Median IGD+ of 4 over 3, geometric mean": _geometric_mean(ratios),
-            "Under 0.8": named(ratios[ratios < 0.8]),
-            "Above 1.25": named(ratios[ratios > 1.25]),
-        }
-
-    return markdown(row(*pair) for pair in (medians[4] / medians[3]).groupby("group"))
+    return markdown(row(part, logs[part].dropna()) for part in logs.mean().sort_values().index[::-1])

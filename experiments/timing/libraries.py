@@ -5,8 +5,11 @@ import time
 
 import numpy as np
 
+from timing.turns import take_turn
+
 
 def timed(function, *arguments, clock=time.process_time):
+    take_turn()
     began = clock()
     value = function(*arguments)
     return clock() - began, value

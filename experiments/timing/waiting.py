@@ -8,6 +8,8 @@ import time
 
 import numpy as np
 
+from timing.turns import take_turn
+
 POP_SIZE, N_OBJ, N_VAR, MAX_EVALS = 64, 3, 5, 16_000
 PEER = "pymoo NSGA-II"
 
@@ -57,6 +59,7 @@ def edits(program, n_edits):
     define, last = solver(program), {}
 
     def seconds(weight=None, n_var=N_VAR):
+        take_turn()
         began = time.process_time()
         if weight is not None:
             last["solve"] = define(weight, n_var)
@@ -68,7 +71,8 @@ def edits(program, n_edits):
     edit = float(np.median([seconds(2.0 + i) for i in range(n_edits)]))
     growth = (psutil.Process().memory_info().rss - before) / 1e6
     again = float(np.median([seconds() for _ in range(3)]))
-    return {"edit": edit, "again": again, "variable": seconds(1.0, N_VAR + 1), "growth_mb": growth}
+    variable = float(np.median([seconds(1.0, N_VAR + 1 + i) for i in range(min(n_edits, 3))]))
+    return {"edit": edit, "again": again, "variable": variable, "growth_mb": growth}
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ def main():
                     continue
                 if not (path := folder / f"{part} {seed}.npy").exists():
                     np.save(path, solve(algorithm, task, seed))
-        kind = task.kind if task.kind != "real" else "constrained" if task.n_constraints else "free"
+        kind = "discrete" if task.kind != "real" else "constrained" if task.n_constraints else "free"
         rows += [row | {"kind": "MaF" if task.builtin else kind} for row in scored(task, folder)]
         table = pd.DataFrame(rows).rename(columns={"algorithm": "part"})
         table[["kind", "problem", "part", "seed", "igd_plus"]].to_csv(
