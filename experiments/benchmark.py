@@ -58,7 +58,7 @@ def measure(kind, n_obj=None, cores=1, environment=None, **settings):
 
 
 def in_turns(runs):
-    """What each `run(environment)` returns. Their processes take turns call by call, so drift hits all alike."""
+    """What each `run(environment)` returns. Processes take turns call by call, so drift hits all alike."""
     with tempfile.NamedTemporaryFile() as lock, ThreadPoolExecutor(len(runs)) as pool:
         return list(pool.map(lambda run: run({"TURNS": lock.name}), runs))
 

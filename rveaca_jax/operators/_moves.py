@@ -76,7 +76,7 @@ class Difference(_Arithmetic):
 
     Attributes:
         least_factor: that share is uniform from here to 1.
-        short: the chance that a step past a bound ends somewhere short of it. Steps that all end on the bounds
+        short: the chance that a step past a bound ends somewhere short of it. Steps that end on the bounds
             would crowd the corners of the box.
 
     Examples:
