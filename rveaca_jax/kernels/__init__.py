@@ -13,6 +13,7 @@ from rveaca_jax.kernels._forms import (
 from rveaca_jax.kernels._identity import is_ours
 from rveaca_jax.kernels._loops import fused_for, fused_while, get, put, run_if
 from rveaca_jax.kernels._marks import count, first_least_in_group, least_in_group, marked_rows
+from rveaca_jax.kernels._meshes import with_mesh_of
 from rveaca_jax.kernels._packing import Packed, pack, unpack, unpacked_shapes
 from rveaca_jax.kernels._pairs import reduce_pairs
 from rveaca_jax.kernels._program import Program, explain_wait

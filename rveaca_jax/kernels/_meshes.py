@@ -33,6 +33,12 @@ def without_mesh() -> Any:
     return jax.sharding.use_abstract_mesh(_NO_MESH) if is_set else contextlib.nullcontext()
 
 
+def with_mesh_of(arguments: Any) -> Any:
+    """A context in which tracing knows their mesh. From jax 0.12, `vmap` of a conditional fails without."""
+    is_unset = jax.sharding.get_abstract_mesh().empty and is_on_mesh(arguments)
+    return jax.sharding.use_abstract_mesh(_mesh_of(arguments)) if is_unset else contextlib.nullcontext()
+
+
 def is_on_mesh(arguments: Any) -> bool:
     return not _mesh_of(arguments).empty
 

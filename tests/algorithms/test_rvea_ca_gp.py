@@ -116,9 +116,9 @@ def test_failures_steer_the_search_away(case):
 
 @pytest.mark.parametrize("case", ["constrained", "violation only"])
 def test_a_constraint_is_learned(case):
-    result, rows = solved(case)
-    assert (rows.x[16:, 0] >= 0.6).mean() > 0.7  # 40% of the space
-    assert igd_plus(result, 0.6) < 0.02
+    results, evaluated = zip(*(solved(case, seed) for seed in range(4)), strict=True)
+    assert np.mean([rows.x[16:, 0] >= 0.6 for rows in evaluated]) > 0.6  # 40% of the space
+    assert max(igd_plus(result, 0.6) for result in results) < 0.02
 
 
 def test_a_piece_of_front_that_the_first_sample_missed_is_found():

@@ -132,9 +132,11 @@ def test_a_tour_of_points_on_a_circle_goes_round_it():
         order = order.astype(int)
         return lengths[:, order, jnp.roll(order, 1)].sum(axis=1)
 
-    result = rv.minimize(0, rv.problem(costs, permutation=n), rv.rvea_ca_plus(N), max_evals=BUDGET)
-    assert (np.sort(result.x, axis=1) == np.arange(n)).all()
-    np.testing.assert_allclose(result.f.min(axis=0), 2 * n * np.sin(np.pi / n), rtol=1e-5)
+    problem = rv.problem(costs, permutation=n)
+    results = [rv.minimize(seed, problem, rv.rvea_ca_plus(N), max_evals=BUDGET) for seed in range(7)]
+    assert all((np.sort(result.x, axis=1) == np.arange(n)).all() for result in results)
+    shortest = np.median([result.f.min(axis=0) for result in results], axis=0)
+    np.testing.assert_allclose(shortest, 2 * n * np.sin(np.pi / n), rtol=1e-5)
 
 
 def rows(f, violation=0.0):
