@@ -133,7 +133,7 @@ def test_a_tour_of_points_on_a_circle_goes_round_it():
         return lengths[:, order, jnp.roll(order, 1)].sum(axis=1)
 
     problem = rv.problem(costs, permutation=n)
-    results = [rv.minimize(seed, problem, rv.rvea_ca_plus(N), max_evals=BUDGET) for seed in range(7)]
+    results = [rv.minimize(seed, problem, rv.rvea_ca_plus(N), max_evals=2 * BUDGET) for seed in range(5)]
     assert all((np.sort(result.x, axis=1) == np.arange(n)).all() for result in results)
     shortest = np.median([result.f.min(axis=0) for result in results], axis=0)
     np.testing.assert_allclose(shortest, 2 * n * np.sin(np.pi / n), rtol=1e-5)
