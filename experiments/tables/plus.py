@@ -14,7 +14,7 @@ from experiments.tables.common import (
     markdown,
 )
 
-_PEERS = {"NSGA-II": "NSGA-II", "NSGA-III": "NSGA-III", "MOEAD-DE": "MOEA/D-DE"}
+_PEERS = ["NSGA-II", "NSGA-III", "MOEAD-DE"]
 _KINDS = {"free": "Free", "constrained": "Constrained", "discrete": "Discrete", "MaF": "MaF"}
 _PARTS = {
     "ca": "CA (fixed vectors for `Apd`)",
@@ -54,55 +54,40 @@ def plus_igd_plus():
     )
 
 
-def _yardstick(group):
-    """Median IGD+ by problem and algorithm, and our ratio to the best peer's."""
-    runs = pd.read_csv(RESULTS / "yardstick.csv").query("group == @group")
-    task = ["problem", "evaluations"]
+def _yardstick():
+    """Our median IGD+ over the best peer's, by group, family and problem."""
+    runs = pd.read_csv(RESULTS / "yardstick.csv")
+    task = ["group", "family", "problem"]
     medians = runs.groupby([*task, "algorithm"])["igd_plus"].median().unstack()
     medians = medians.reindex(pd.MultiIndex.from_frame(runs[task].drop_duplicates()))
-    return medians.assign(ratio=medians["RVEA-CA+"] / medians[list(_PEERS)].min(axis=1))
+    return medians["RVEA-CA+"] / medians[_PEERS].min(axis=1)
 
 
-def _beside_peers(group):
-    def text(value):
-        return "" if np.isnan(value) else "infeasible" if np.isinf(value) else f"{value:.2g}"
+def yardstick():
+    def named(ratios):
+        return ", ".join(
+            bold_unless(ratio <= 1, f"{name} {ratio:.2f}") for (*_, name), ratio in ratios.items()
+        )
 
     return markdown(
-        {"Problem": problem, "Evaluations": f"{budget:,}", "RVEA-CA+": text(row["RVEA-CA+"])}
-        | {title: text(row[name]) for name, title in _PEERS.items()}
-        | {"Ratio": bold_unless(row["ratio"] <= 1, f"{row['ratio']:.2f}")}
-        for (problem, budget), row in _yardstick(group).iterrows()
+        {"Family": family}
+        | {
+            "Frozen" if group == "frozen" else "Development": named(own)
+            for group, own in ratios.groupby("group")
+        }
+        for family, ratios in _yardstick().groupby("family", sort=False)
     )
-
-
-def yardstick_cases():
-    return _beside_peers("cases")
-
-
-def yardstick_development():
-    return _beside_peers("development")
-
-
-def yardstick_frozen():
-    return _beside_peers("frozen")
 
 
 def yardstick_summary():
     def mean(ratios):
         return f"{np.exp(np.log(ratios[(ratios > 0) & np.isfinite(ratios)]).mean()):.2f}"
 
-    def row(group):
-        ratios = _yardstick(group)["ratio"].droplevel("evaluations")
-        above = ", ".join(f"{name} ×{ratio:.2f}" for name, ratio in ratios[ratios > 1.1].items())
-        return {
-            "Group": group,
-            "Problems": len(ratios),
-            "Geometric mean": mean(ratios),
-            "Without ratios under 0.1": mean(ratios[ratios >= 0.1]),
-            "Above 1.1": above or "none",
-        }
-
-    return markdown(row(group) for group in ("cases", "development", "frozen"))
+    return markdown(
+        {"Group": group, "Problems": len(ratios), "Geometric mean": mean(ratios)}
+        | {"Without ratios under 0.1": mean(ratios[ratios >= 0.1]), "Largest": f"{ratios.max():.2f}"}
+        for group, ratios in _yardstick().groupby("group")
+    )
 
 
 def coco():
@@ -123,6 +108,7 @@ def hard_constraints():
             "Feasible runs": f"{(own['in_float64'] > 0).sum()} of {len(own)}",
             "Rows reported feasible": f"{own['feasible'].sum():,}",
             "Of those, infeasible in float64": (own["feasible"] - own["in_float64"]).sum(),
+            "Least span": f"{own['figure'].min():.0%}" if own["figure"].notna().any() else "",
         }
         for problem, own in runs.groupby("problem", sort=False)
     )
