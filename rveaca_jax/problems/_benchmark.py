@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from rveaca_jax.core import MAX_OBJECTIVES, MAX_VARIABLES, Repair, whole_number
+from rveaca_jax.kernels import with_mesh_of
 
 Bounds = tuple[Any, Any]
 """Lower and upper bounds, each a number or (D,) numbers."""
@@ -110,4 +111,5 @@ class BenchmarkModel:
             return jnp.full(shape, jnp.sort(jnp.stack([flat[0], flat[-1]]))[0]).reshape(-1)
 
         flat = x.reshape(-1)
-        return jax.lax.cond(flat[0] * 0 != 1, evaluate, never, flat).reshape(shape)
+        with with_mesh_of(flat):
+            return jax.lax.cond(flat[0] * 0 != 1, evaluate, never, flat).reshape(shape)

@@ -11,7 +11,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from rveaca_jax.core import Problem, where_rows
-from rveaca_jax.kernels import inside_jit, is_differentiated, with_mesh_of
+from rveaca_jax.kernels import inside_jit, is_differentiated
 from rveaca_jax.run._result import Result
 
 
@@ -20,9 +20,8 @@ def differentiable(result: Result, problem: Problem) -> Result:
     holds_tracers = getattr(problem.model, "holds_tracers", False)
     if problem.host or not (inside_jit() or holds_tracers or is_differentiated((problem, result))):
         return result
-    with with_mesh_of(result.x):
-        f, g = problem.model(result.x, problem.params)
-        parts = f, g, *problem.formulas(result.x), problem.lower, problem.upper
+    f, g = problem.model(result.x, problem.params)
+    parts = f, g, *problem.formulas(result.x), problem.lower, problem.upper
     causes = jnp.asarray(sum(part.sum() for part in parts), result.x.dtype)
     f = where_rows(result.mask.any()[None], f.astype(result.f.dtype), 0)
     return replace(result, x=_held(result.x, causes), f=with_tangent_of(result.f, f))
