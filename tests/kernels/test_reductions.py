@@ -22,10 +22,11 @@ def test_the_gradient_of_a_masked_minimum_goes_to_the_least_live_row():
 
 
 @pytest.mark.parametrize("n_obj", [1, 9, 10, 13, 20])
-def test_objectives_are_folded_once_each_and_in_order(n_obj):
+def test_objectives_are_folded_once_each(n_obj):
     a, b = np.random.default_rng(n_obj).integers(0, 2, (2, n_obj, 5), dtype=np.int32)
-    as_binary_number = partial(fold_objectives, lambda high, low: 2 * high + low, lax.bitwise_xor)
-    np.testing.assert_array_equal(jax.jit(as_binary_number)(a, b), 2 ** np.arange(n_obj)[::-1] @ (a ^ b))
+    places = 2 ** np.arange(n_obj, dtype=np.int32)[:, None]
+    as_binary_number = jax.jit(partial(fold_objectives, lax.add, lax.bitwise_xor))
+    np.testing.assert_array_equal(as_binary_number(places * a, places * b), (places * (a ^ b)).sum(axis=0))
 
 
 def test_points_of_different_lengths_are_not_folded():

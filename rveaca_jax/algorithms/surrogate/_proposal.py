@@ -153,7 +153,7 @@ def _spread_out(key: Array, context: Context, taken: np.ndarray, n: int) -> np.n
         units = np.concatenate([units, np.asarray(places)[real]])
     points = taken[:0]
     while len(points) < n:
-        x, new = jax.device_get(_sample(jax.random.fold_in(key, len(points)), context, seen))
+        x, new = jax.device_get(_sample(key, np.uint32(len(points)), context, seen))
         if not new.any():
             break
         unit = np.asarray(_noted(seen, context.space, x, new)[1], float)
@@ -185,6 +185,6 @@ def _noted(seen: Seen, space: Space, x: Any, real: Any) -> tuple[Seen, Array]:
 
 
 @compiled
-def _sample(key: Array, context: Context, seen: Seen) -> tuple[Array, Array]:
-    x = new_points(key, context, seen, _SPREAD_SAMPLE)
+def _sample(key: Array, turn: Any, context: Context, seen: Seen) -> tuple[Array, Array]:
+    x = new_points(jax.random.fold_in(key, turn), context, seen, _SPREAD_SAMPLE)
     return x, seen.is_new(context.space, x)
