@@ -69,7 +69,7 @@ def suggested(
 ) -> np.ndarray:
     """Up to n new points, of which those among a study's first `n_first` only fill the space."""
     n_rows = len(rows.x)
-    keys = (jax.random.fold_in(key, i) for i in range(2 * n + 3))
+    keys = (_key_of_turn(key, np.uint32(i)) for i in range(2 * n + 3))
     can_learn = n_rows >= n_first // 2 and rows.mask.any()
     n_spread = int(np.clip(n_first - n_rows - len(pending), 0, n)) if can_learn else n
     taken = np.concatenate([rows.x, pending])
@@ -127,6 +127,11 @@ _taken_in: Any = compiled(Evaluated.with_rows)
 
 
 @compiled
+def _key_of_turn(key: Array, turn: Any) -> Array:
+    return jax.random.fold_in(key, turn)
+
+
+@compiled
 def _fitted_afresh(key: Array, evaluated: Evaluated, context: Context) -> Array:
     return refitted(key, evaluated, unfitted(evaluated.rows, context.space), jnp.int32(FULL_FIT), context)
 
@@ -153,7 +158,7 @@ def _spread_out(key: Array, context: Context, taken: np.ndarray, n: int) -> np.n
         units = np.concatenate([units, np.asarray(places)[real]])
     points = taken[:0]
     while len(points) < n:
-        x, new = jax.device_get(_sample(key, np.uint32(len(points)), context, seen))
+        x, new = jax.device_get(_sample(_key_of_turn(key, np.uint32(len(points))), context, seen))
         if not new.any():
             break
         unit = np.asarray(_noted(seen, context.space, x, new)[1], float)
@@ -185,6 +190,6 @@ def _noted(seen: Seen, space: Space, x: Any, real: Any) -> tuple[Seen, Array]:
 
 
 @compiled
-def _sample(key: Array, turn: Any, context: Context, seen: Seen) -> tuple[Array, Array]:
-    x = new_points(jax.random.fold_in(key, turn), context, seen, _SPREAD_SAMPLE)
+def _sample(key: Array, context: Context, seen: Seen) -> tuple[Array, Array]:
+    x = new_points(key, context, seen, _SPREAD_SAMPLE)
     return x, seen.is_new(context.space, x)
