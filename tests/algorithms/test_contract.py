@@ -246,10 +246,10 @@ def test_constraints_are_honoured_or_refused_by_name(name, unoptimised):
         rv.minimize(0, problem, algorithm, max_evals=BUDGET)
 
 
-def test_the_accelerator_forms_meet_the_contract_under_vmap(name):
-    cases = [
-        case for case in HARD_CASES if case != "mostly failing"
-    ]  # that one needs the driver's resampling
+def test_the_accelerator_forms_meet_the_contract_under_vmap(name, request):
+    singles = [distance_to_front(solve(name, seed=seed)) for seed in range(4)]
+    request.getfixturevalue("unoptimised")
+    cases = [case for case in HARD_CASES if case != "mostly failing"]  # that needs the driver's resampling
     runs = {("seed", seed): (switched_job(name, seed=seed), 0.0, 0.0) for seed in range(4)}
     runs |= {case: (switched_job(name, case), 0.0, 0.0) for case in cases}
     runs |= {
@@ -262,7 +262,6 @@ def test_the_accelerator_forms_meet_the_contract_under_vmap(name):
         )
     found = {run: jax.tree.map(lambda leaf, i=i: leaf[i], batch) for i, run in enumerate(runs)}
 
-    singles = [distance_to_front(solve(name, seed=seed)) for seed in range(4)]
     assert np.median([distance_to_front(found["seed", seed]) for seed in range(4)]) < 1.3 * np.median(singles)
     assert all(found[case].mask.any() and np.isfinite(found[case].f).all() for case in cases)
     assert distance_to_front(found["NaN and inf regions"]) < 0.4
