@@ -105,7 +105,7 @@ def test_an_own_problem_goes_on_after_its_function_raised(capsys):
 
     assert main(command) == 2 and "raise --max-evals" in capsys.readouterr().err
     assert main(["run", "flaky_beam.py:beam", "--max-evals", "72", "--out", "out"]) == 0
-    log = pd.read_csv("out/evaluations.csv")
+    log = pd.read_csv("out/evaluations.csv", float_precision="round_trip")
     assert len(flaky_beam.calls) == 72 + 3 and log.id.tolist() == [*range(72)]
     np.testing.assert_array_equal(log.life, log.x1 * log.x2)
 
