@@ -67,7 +67,7 @@ def test_a_table_starts_another_run(tmp_path, dtype, names):
 def test_a_batch_saved_again_from_a_spreadsheet(tmp_path):
     _, result = solved(np.float64, ("kind", "run", "depth"), ("cost", "life"))
     jax.tree.map(lambda leaf: np.stack([leaf, leaf]), result).to_csv(tmp_path / "a.csv")
-    frame = pd.read_csv(tmp_path / "a.csv").iloc[:, ::-1].assign(note="seen")
+    frame = pd.read_csv(tmp_path / "a.csv", float_precision="round_trip").iloc[:, ::-1].assign(note="seen")
     frame.to_excel(tmp_path / "a.xlsx", index=False)
     sets, names, maximize = read_fronts(tmp_path / "a.xlsx")
     assert (names, maximize) == (("cost", "life"), (False, True))
