@@ -57,7 +57,7 @@ def rveaca(tmp_path, monkeypatch):
 
 
 def read(path):
-    return pd.read_csv(path)
+    return pd.read_csv(path, float_precision="round_trip")
 
 
 def test_a_simulator_that_crashes_and_hangs_is_killed_and_resumed(rveaca):
