@@ -16,7 +16,7 @@ MARK_HELPS = jax.__version_info__ < (0, 11)
 _ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 
 # What XLA can emit inside one kernel. It hands larger reductions to a library, which it cannot call there.
-_LARGEST_REDUCTION = 4095
+LARGEST_REDUCTION = 4095
 _REDUCTIONS = frozenset(
     {"argmax", "argmin", "reduce_and", "reduce_max", "reduce_min", "reduce_or", "reduce_sum"}
 )
@@ -33,7 +33,7 @@ _PLAIN = frozenset(
 def fits_one_kernel(jaxpr: Any) -> bool:
     for equation in jaxpr.eqns:
         name = equation.primitive.name
-        small = name in _REDUCTIONS and math.prod(equation.invars[0].aval.shape) <= _LARGEST_REDUCTION
+        small = name in _REDUCTIONS and math.prod(equation.invars[0].aval.shape) <= LARGEST_REDUCTION
         if not (small or name in _PLAIN):
             return False
         for parameter in jax.tree.leaves(equation.params):

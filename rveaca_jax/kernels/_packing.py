@@ -41,16 +41,13 @@ def unpack(packed: Packed) -> Any:
     if not is_traced(arrays):
         joined = {array for array, _, shape in places if shape is not None}
         arrays = tuple(np.asarray(array) if at in joined else array for at, array in enumerate(arrays))
-    return structure.unflatten(
-        [
-            arrays[at]
-            if shape is None
-            else arrays[at][first : first + shape[0]]
-            if shape
-            else arrays[at][first, ...]
-            for at, first, shape in places
-        ]
-    )
+    return structure.unflatten([_leaf(arrays[at], first, shape) for at, first, shape in places])
+
+
+def _leaf(array: Any, first: int, shape: tuple[int, ...] | None) -> Any:
+    if shape is None:  # it was not joined
+        return array
+    return array[first : first + shape[0]] if shape else array[first, ...]
 
 
 def unpacked_shapes(packed: Packed) -> Any:

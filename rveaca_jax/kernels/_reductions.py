@@ -7,7 +7,9 @@ from typing import Any
 import jax
 from jax import Array, lax
 
-_LONGEST_WHOLE, _WORTH_A_LIBRARY = 32, 4096
+from rveaca_jax.kernels._one_kernel import LARGEST_REDUCTION
+
+_LONGEST_WHOLE = 32
 
 
 @functools.partial(jax.jit, static_argnums=(0, 2, 3))
@@ -19,7 +21,7 @@ def reduced(combine: Callable[[Array, Array], Array], values: Array, neutral: An
     inside a hot loop use `fold_lanes`. Large tables repay the library's start.
     """
     start, n = values.dtype.type(neutral), values.shape[axis]
-    if n <= _LONGEST_WHOLE or values.size >= _WORTH_A_LIBRARY:
+    if n <= _LONGEST_WHOLE or values.size > LARGEST_REDUCTION:
         return lax.reduce(values, start, combine, (axis,))
     half = n // 2
     halves = [lax.slice_in_dim(values, first, first + half, axis=axis) for first in (0, half)]
